@@ -1,0 +1,1 @@
+"""Pricing methods. Each is a small class behind `Method`, and knows no model by name."""

@@ -1,0 +1,66 @@
+"""What the library asks of a pricing method."""
+
+import abc
+from typing import ClassVar, NamedTuple, Self
+
+import jax
+
+from jspitzer.contracts import Contract
+from jspitzer.fields import Record
+from jspitzer.market import Market
+from jspitzer.models import Model
+
+
+class Valuation(NamedTuple):
+    """A price, an estimate of its absolute error, and the exercise level or levels if the contract has any."""
+
+    price: jax.Array
+    error: jax.Array
+    boundary: jax.Array | None = None
+
+
+class Method(Record):
+    """A way to price. Its sizes are static fields; those left as None are chosen, and refined, to meet a tolerance.
+
+    A method prices one valid contract with a positive maturity. Its caller checks inputs, broadcasts arrays, settles
+    contracts at expiry, compiles, and differentiates.
+    """
+
+    statistical: ClassVar[bool] = False  # Whether `error` is a standard error, to which no default tolerance applies.
+
+    @abc.abstractmethod
+    def solve(self, contract: Contract, model: Model, market: Market) -> Valuation:
+        """The value for scalar inputs, traced or not. Sizes left as None take defaults that suit ordinary inputs.
+
+        `error`, in money, holds what this one run can tell. The distance to the `rival` is added to it later.
+        """
+
+    def rival(self) -> "Method | None":
+        """A different discretisation whose distance from this one bounds the error, or None if `solve` tells it all.
+
+        A rival that differs only in leaves, not in static fields, shares this method's compiled code.
+        """
+        return None
+
+    def notices_failure(self, contract: Contract, model: Model) -> bool:
+        """Whether `solve` alone reports a gross error, so that a compiled `price` need not run the rival."""
+        return False
+
+    def candidates(self, contract: Contract, model: Model, market: Market, tol: float) -> list["Method"]:
+        """Methods with fixed sizes to try in turn, starting from the cheapest that is likely to meet `tol`.
+
+        The inputs are concrete, and may be batches. A method whose sizes are already fixed returns itself alone.
+        """
+        return [self]
+
+    def for_batch(self, contract: Contract, market: Market) -> Self:
+        """The method with whatever it wants to know of a whole batch, so that the elements can share work."""
+        return self
+
+    def traces_count(self, contract: Contract, model: Model) -> bool:
+        """Whether `solve` takes the count of dates as a float, so that a new count needs no compilation."""
+        return False
+
+    def footprint(self, contract: Contract, model: Model) -> int:
+        """Roughly the bytes that one price works in. It sets how many are computed at once."""
+        return 2**25

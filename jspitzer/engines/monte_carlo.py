@@ -1,0 +1,7 @@
+"""The MonteCarlo method."""
+
+from jspitzer.engines.base import Method
+
+
+class MonteCarlo(Method):
+    """The MonteCarlo method."""

@@ -1,0 +1,7 @@
+"""The QFFT method."""
+
+from jspitzer.engines.base import Method
+
+
+class QFFT(Method):
+    """The QFFT method."""

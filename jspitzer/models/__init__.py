@@ -1,0 +1,32 @@
+"""Models of the log-return. Each is one class in one file; the engines know none of them by name."""
+
+from jspitzer.models.base import AdditiveModel, Interval, Model
+from jspitzer.models.black_scholes import BlackScholes
+from jspitzer.models.cgmy import CGMY
+from jspitzer.models.kou import Kou
+from jspitzer.models.levy import LevyModel, Sum
+from jspitzer.models.local import CEVMerton, LocalLevy, LocalModel
+from jspitzer.models.meixner import Meixner
+from jspitzer.models.merton import Merton
+from jspitzer.models.nig import NIG
+from jspitzer.models.piecewise import Piecewise
+from jspitzer.models.variance_gamma import VarianceGamma
+
+__all__ = [
+    "CGMY",
+    "NIG",
+    "AdditiveModel",
+    "BlackScholes",
+    "CEVMerton",
+    "Interval",
+    "Kou",
+    "LevyModel",
+    "LocalLevy",
+    "LocalModel",
+    "Meixner",
+    "Merton",
+    "Model",
+    "Piecewise",
+    "Sum",
+    "VarianceGamma",
+]

@@ -1,0 +1,97 @@
+"""What the library asks of a model."""
+
+import abc
+import math
+from collections.abc import Iterator
+from typing import ClassVar, NamedTuple, Self
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from jspitzer.fields import Checked, Number, Rule
+
+
+class Interval(NamedTuple):
+    """The values that a parameter may take. Finite ends are left out unless `closed`; `text` says it in words."""
+
+    lower: Number = -math.inf
+    upper: Number = math.inf
+    closed: bool = False
+    text: str = ""
+
+    def rule(self, field: str, value: Number) -> Rule:
+        """The rule that `value` lies in the interval."""
+        if self.closed:
+            inside = (value >= self.lower) & (value <= self.upper) & (abs(value) < math.inf)
+        else:
+            inside = (value > self.lower) & (value < self.upper)
+        return Rule(field, value, inside, self.text or "within its domain")
+
+
+REAL = Interval(text="finite")
+POSITIVE = Interval(0.0, text="positive and finite")
+NON_NEGATIVE = Interval(0.0, closed=True, text="non-negative and finite")
+
+
+class Model(Checked):
+    """The law of an asset's log-return, up to the drift that makes its discounted price a martingale."""
+
+    # Parameters typical of an equity index, from which calibration starts when it is given a class.
+    typical: ClassVar[dict[str, float]] = {}
+
+    def domain(self) -> dict[str, Interval]:
+        """The interval of each parameter. Its ends may depend on the parameters listed before it, and on no others."""
+        return {}
+
+    def rules(self) -> Iterator[Rule]:
+        for name, interval in self.domain().items():
+            yield interval.rule(name, getattr(self, name))
+
+    def aged(self, time: Number) -> Self:
+        """The model as it stands after `time` has passed."""
+        return self
+
+    @abc.abstractmethod
+    def scaled(self, factor: Number) -> "Model":
+        """The model with every move of the log-return multiplied by `factor`."""
+
+    @abc.abstractmethod
+    def annual_variance(self, spot: Number, horizon: Number) -> jax.Array:
+        """The variance of the log-return per year, on average up to `horizon`, with the asset held at `spot`."""
+
+
+class AdditiveModel(Model):
+    """A model whose log-return has independent increments, so that a characteristic function says all about it."""
+
+    # The exponent is analytic within this angle of the real axis. Beyond π/4 a square's argument wraps round, which
+    # breaks a logarithm or a power written without care, so a model claims more only if it has been checked.
+    analytic_angle: ClassVar[float] = np.pi / 4
+
+    @abc.abstractmethod
+    def log_characteristic(self, u: Number, start: Number, end: Number) -> jax.Array:
+        """log E exp(iu(X_end − X_start)), with the drift that makes exp(X) a martingale."""
+
+    @abc.abstractmethod
+    def moment_range(self) -> tuple[Number, Number]:
+        """The open interval of p for which E exp(pX) is finite."""
+
+    @abc.abstractmethod
+    def draw(self, key: jax.Array, start: Number, end: Number, shape: tuple[int, ...]) -> jax.Array:
+        """Independent samples of X_end − X_start, with the drift that makes exp(X) a martingale."""
+
+    def cumulant(self, order: int, start: Number, end: Number) -> jax.Array:
+        """A cumulant of X_end − X_start: 1 for the mean, 2 for the variance."""
+
+        def generating(p: jax.Array) -> jax.Array:
+            return self.log_characteristic(-1j * p, start, end).real
+
+        derivative = generating
+        for _ in range(order):
+            derivative = jax.jacfwd(derivative)
+        return derivative(jnp.zeros(()))
+
+    def has_finite_variation(self, horizon: Number) -> jax.Array:
+        """Whether paths up to `horizon` have finite variation, in which case the exponent grows slower than |u|."""
+        near, far = self.log_characteristic(jnp.array([1e6, 1e7]), 0.0, horizon).real
+        return abs(far) <= 9.9 * abs(near)  # NIG and Meixner, the slowest of infinite variation, give a ratio of 10.

@@ -1,0 +1,110 @@
+"""Black's formula and its inverse, the implied volatility."""
+
+import jax
+import jax.numpy as jnp
+from jax.scipy.special import ndtr
+
+from jspitzer.contracts import European
+from jspitzer.fields import Number, as_number
+from jspitzer.market import Market
+
+_MAX_STEPS = 60  # Newton needs under ten. Bisection, its safeguard, needs this many to exhaust double precision.
+_MAX_DEVIATION = 20.0  # Beyond this σ√T a price equals its upper bound to rounding.
+
+
+def _time_value(distance: jax.Array, deviation: jax.Array) -> jax.Array:
+    """The out-of-the-money price over the lesser of the forward and the strike; `distance` is |log(F/K)|."""
+    d = deviation / 2 - distance / deviation
+    return ndtr(d) - jnp.exp(distance) * ndtr(d - deviation)
+
+
+def _slope(distance: jax.Array, deviation: jax.Array) -> jax.Array:
+    """The derivative of `_time_value` in the deviation σ√T."""
+    return jnp.exp(-0.5 * (deviation / 2 - distance / deviation) ** 2) / jnp.sqrt(2 * jnp.pi)
+
+
+def _legs(strike: Number, maturity: Number, market: Market) -> tuple[jax.Array, jax.Array, jax.Array]:
+    """The present value of a long forward, that of its lesser leg, and |log(F/K)|."""
+    asset, cash = market.spot * jnp.exp(-market.dividend * maturity), strike * jnp.exp(-market.rate * maturity)
+    above = asset > cash  # One test chooses every branch, so that derivatives agree at the money.
+    return asset - cash, jnp.where(above, cash, asset), jnp.where(above, 1, -1) * jnp.log(asset / cash)
+
+
+def _intrinsic(sign: Number, forward_value: jax.Array) -> jax.Array:
+    return jnp.where((forward_value > 0) == (sign > 0), sign * forward_value, 0.0)
+
+
+@jax.jit
+def black_price(sign: Number, strike: Number, maturity: Number, vol: Number, market: Market) -> jax.Array:
+    """The Black–Scholes price of a call (`sign` 1) or a put (`sign` −1)."""
+    forward_value, lesser, distance = _legs(strike, maturity, market)
+    still = vol * maturity == 0
+    deviation = jnp.where(still, 1.0, vol) * jnp.sqrt(jnp.where(still, 1.0, maturity))
+    return _intrinsic(sign, forward_value) + jnp.where(still, 0.0, lesser * _time_value(distance, deviation))
+
+
+@jax.jit
+def black_vega(strike: Number, maturity: Number, vol: Number, market: Market) -> jax.Array:
+    """The derivative of the Black–Scholes price in the volatility."""
+    _, lesser, distance = _legs(strike, maturity, market)
+    return lesser * jnp.sqrt(maturity) * _slope(distance, vol * jnp.sqrt(maturity))
+
+
+@jax.custom_jvp
+def _deviation(distance: jax.Array, time_value: jax.Array) -> jax.Array:
+    """σ√T by Newton's method on the logarithm of the time value, which is concave, kept inside a bracket."""
+    eps = jnp.finfo(time_value.dtype).eps
+
+    def step(state: tuple) -> tuple:
+        count, deviation, low, high, _ = state
+        value = _time_value(distance, deviation)
+        low, high = jnp.where(value < time_value, deviation, low), jnp.where(value < time_value, high, deviation)
+        newton = deviation - jnp.log(value / time_value) * value / _slope(distance, deviation)
+        inside = (newton >= low) & (newton <= high)
+        better = jnp.where(inside, newton, (low + high) / 2)
+        # After a Newton step this small, the next would be below rounding.
+        return (
+            count + 1,
+            better,
+            low,
+            high,
+            jnp.any(abs(better - deviation) > jnp.where(inside, eps**0.6, eps) * better),
+        )
+
+    # The first term is right at the money, and the second far from it.
+    guess = jnp.sqrt(2 * jnp.pi) * time_value + distance / jnp.sqrt(1 - 2 * jnp.log(time_value))
+    start = (0, jnp.minimum(guess, _MAX_DEVIATION), 0 * guess, _MAX_DEVIATION + 0 * guess, True)
+    return jax.lax.while_loop(lambda state: state[-1] & (state[0] < _MAX_STEPS), step, start)[1]
+
+
+@_deviation.defjvp
+def _deviation_jvp(primals: tuple, tangents: tuple) -> tuple[jax.Array, jax.Array]:
+    (distance, time_value), (distance_dot, time_value_dot) = primals, tangents
+    deviation = _deviation(distance, time_value)
+    _, drift = jax.jvp(lambda distance: _time_value(distance, deviation), (distance,), (distance_dot,))
+    return deviation, (time_value_dot - drift) / _slope(distance, deviation)
+
+
+@jax.jit
+def black_vol(sign: Number, strike: Number, maturity: Number, price: Number, market: Market) -> jax.Array:
+    """The volatility at which `black_price` is `price`: 0 at the lower bound, NaN outside or at the upper one."""
+    forward_value, lesser, distance = _legs(strike, maturity, market)
+    intrinsic = _intrinsic(sign, forward_value)
+    time_value = (price - intrinsic) / lesser
+    # An intrinsic value is a difference of legs, and carries their rounding.
+    rounding = jnp.where(intrinsic > 0, 2 * jnp.finfo(time_value.dtype).eps * jnp.exp(distance), 0.0)
+    inside = (time_value > rounding) & (time_value < 1 - rounding) & (maturity > 0)
+    deviation = _deviation(*jnp.broadcast_arrays(jnp.where(inside, distance, 0.0), jnp.where(inside, time_value, 0.1)))
+    at_bound = (abs(time_value) <= rounding) & (maturity > 0)
+    return jnp.where(inside, deviation / jnp.sqrt(jnp.where(inside, maturity, 1.0)), jnp.where(at_bound, 0.0, jnp.nan))
+
+
+def implied_vol(price: Number, contract: European, market: Market) -> jax.Array:
+    """The Black–Scholes volatility at which a European option is worth `price`. Differentiable in every number.
+
+    It is 0 at the discounted intrinsic value, and NaN below that, at or above the upper bound, and at expiry.
+    """
+    if not isinstance(contract, European):
+        raise ValueError(f"implied_vol: contract must be a European, but is {contract!r}")
+    sign = 1.0 if contract.kind == "call" else -1.0
+    return black_vol(sign, contract.strike, contract.maturity, as_number(price), market)

@@ -1,0 +1,117 @@
+"""A contract, a model and a market taken together: their checks, and the scale and tolerance of their price."""
+
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from jspitzer.contracts import American, Contract, Digital, European, Expiring
+from jspitzer.engines.base import Method
+from jspitzer.fields import Number, Rule, as_number, batch_shape, is_double, known
+from jspitzer.market import Market
+from jspitzer.models import AdditiveModel, Model
+
+SINGLE_PRECISION_TOL = 1e-4
+SMALLEST_TOL = 1e-14  # Rounding alone exceeds it.
+
+
+class Inputs(NamedTuple):
+    """What a price depends on."""
+
+    contract: Contract
+    model: Model
+    market: Market
+
+    @classmethod
+    def of(cls, contract: Contract, model: Model, market: Market) -> "Inputs":
+        """The inputs, checked for type and shape, with every number a floating-point array."""
+        for name, given, expected, example in (
+            ("contract", contract, Contract, 'European("call", 100, 1)'),
+            ("model", model, Model, "BlackScholes(0.2)"),
+            ("market", market, Market, "Market(100, 0.05)"),
+        ):
+            if not isinstance(given, expected):
+                raise ValueError(f"{name} must be an instance such as {example}, but is {given!r}")
+        inputs = jax.tree.map(_as_array, cls(contract, model, market))
+        batch_shape(inputs)
+        return inputs
+
+    def concrete(self, methods: list[Method]) -> "Inputs | None":
+        """The same numbers as NumPy arrays, once they pass their rules; None under `jit` or `vmap`."""
+        if any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(methods)):
+            return None
+        leaves, structure = jax.tree.flatten(self)
+        values = [known(leaf) for leaf in leaves]
+        if any(value is None for value in values):
+            return None
+        inputs = jax.tree.unflatten(structure, values)
+        for owner, rule in inputs.rules():
+            rule.enforce(owner)
+        return inputs
+
+    def rules(self) -> Iterator[tuple[str, Rule]]:
+        """Every rule that the inputs must obey, with the name of the class that it belongs to."""
+        for part in self:
+            yield from ((type(part).__name__, rule) for rule in part.rules())
+        yield from (("Market", rule) for rule in self.contract.market_rules(self.market.rate, self.market.dividend))
+
+    def valid(self) -> jax.Array:
+        """Whether scalar inputs obey all their rules."""
+        return jnp.all(jnp.array([rule.holds for _, rule in self.rules()]))
+
+    @property
+    def scale(self) -> Number:
+        """What errors are measured against: the payout if it is fixed, and otherwise the spot."""
+        return 1.0 if self.contract.pays_cash else self.market.spot
+
+    @property
+    def horizon(self) -> Number:
+        """The maturity, or a year if there is none."""
+        return self.contract.maturity if isinstance(self.contract, Expiring) else 1.0
+
+    def for_method(self, method: Method) -> "Inputs":
+        """The inputs with a count of dates made an ordinary number, if the method can take it so."""
+        dates = getattr(self.contract, "dates", None)
+        if isinstance(dates, int) and method.traces_count(self.contract, self.model):
+            return self._replace(contract=self.contract.replace(dates=np.asarray(dates, float)))
+        return self
+
+    def hard_if_finite_variation(self) -> bool:
+        """Whether the default tolerance depends on the variation of the paths."""
+        return isinstance(self.model, AdditiveModel) and not isinstance(self.contract, European | Digital | American)
+
+    def default_tol(self, finite_variation: Any) -> Any:
+        """The tolerance for a caller who gives none."""
+        if not is_double():
+            return SINGLE_PRECISION_TOL
+        if not isinstance(self.model, AdditiveModel):
+            return 1e-5
+        return 1e-6 if isinstance(self.contract, American) else np.where(finite_variation, 1e-6, 1e-8)
+
+
+def gross_error(tol: float | None) -> float:
+    """The estimated error, per unit of scale, beyond which a compiled price becomes NaN.
+
+    Estimates err on the high side, so in single precision the limit stands clear of the tolerance.
+    """
+    return max(1e-4 if is_double() else 10 * SINGLE_PRECISION_TOL, tol or 0.0)
+
+
+def checked_tol(tol: float | None) -> float | None:
+    """`tol` as a float, or a `ValueError` if no grid could meet it."""
+    if tol is None:
+        return None
+    value = known(as_number(tol))
+    if value is None:
+        return None  # A traced tolerance cannot change a size.
+    if value.dtype.kind != "f" or value.ndim or not SMALLEST_TOL <= value < 1:
+        raise ValueError(f"tol must be one number, at least {SMALLEST_TOL:g} and below 1, but is {tol!r}")
+    return float(value)
+
+
+def _as_array(leaf: Any) -> Any:
+    """Python floats are weakly typed, and would compile separately from arrays."""
+    value = as_number(leaf)
+    return np.asarray(value) if isinstance(value, float) else value

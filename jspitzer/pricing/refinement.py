@@ -1,0 +1,108 @@
+"""Refining a method until its error estimate meets the tolerance, which takes concrete inputs."""
+
+import warnings
+from collections.abc import Callable, Iterator
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+
+from jspitzer.engines.base import Method, Valuation
+from jspitzer.engines.batching import broadcast
+from jspitzer.pricing.evaluation import evaluate
+from jspitzer.pricing.inputs import Inputs
+
+RIVAL_SAFETY = 2.0  # Two discretisations may err to the same side, so their distance can understate either error.
+
+
+class AccuracyWarning(UserWarning):
+    """The tolerance was out of reach. The result is the best found, and `value(...).error` estimates its error."""
+
+
+class Attempt(NamedTuple):
+    """A method, what it gave, and each element's error estimate as a multiple of what is allowed."""
+
+    method: Method
+    result: Any
+    excess: np.ndarray
+
+    @property
+    def worst(self) -> float:
+        return float(np.max(np.nan_to_num(self.excess, nan=np.inf, posinf=np.inf), initial=0.0))
+
+
+def with_rival(method: Method, inputs: Inputs, fetch: Callable[[Any], Any] = lambda result: result) -> Valuation:
+    """The value with its full error estimate. `fetch` may bring results to the host, where small sums are quicker."""
+    inputs, rival = inputs.for_method(method), method.rival()
+    result = evaluate(method, inputs)
+    if rival is None:
+        return fetch(result)
+    result, other = fetch((result, evaluate(rival, inputs)))
+    return result._replace(error=result.error + RIVAL_SAFETY * abs(result.price - other.price))
+
+
+def to_host(tree: Any) -> Any:
+    """`tree` with NumPy arrays for leaves."""
+    return jax.tree.map(np.asarray, tree)
+
+
+@jax.jit
+def _has_finite_variation(model: Any, horizon: jax.Array) -> jax.Array:
+    return broadcast(lambda pair: pair[0].has_finite_variation(pair[1]), (model, horizon))
+
+
+def tolerance(inputs: Inputs, tol: float | None) -> Any:
+    """The tolerance of each element, per unit of its scale."""
+    if tol is not None:
+        return tol
+    depends = inputs.hard_if_finite_variation()
+    return inputs.default_tol(depends and np.asarray(_has_finite_variation(inputs.model, inputs.horizon)))
+
+
+def _ladders(methods: list[Method], inputs: Inputs, tol: float) -> Iterator[list[Method]]:
+    """Each method's candidates. A fallback that refuses the inputs is passed over."""
+    yield methods[0].candidates(*inputs, tol)
+    for fallback in methods[1:]:
+        try:
+            yield fallback.candidates(*inputs, tol)
+        except ValueError:
+            continue
+
+
+def refine(
+    methods: list[Method], inputs: Inputs, tol: float | None, run: Callable[[Method, Any], Attempt], what: str
+) -> Attempt:
+    """The first attempt within the tolerance, or else the best one and a warning.
+
+    `run(method, allowed)` makes an attempt, where `allowed` is the error in money that each price may have.
+    """
+    with jax.core.eval_context():  # The inputs are concrete even if the caller is being traced.
+        tols = tolerance(inputs, tol)
+        best = None
+        for ladder in _ladders(methods, inputs, float(np.min(tols, initial=1.0))):
+            for method in ladder:
+                attempt = run(method, tols * inputs.scale)
+                if attempt.worst <= 1 or (method.statistical and tol is None):
+                    return attempt
+                if best is None or attempt.worst < best.worst:
+                    best = attempt
+    assert best is not None
+    missed = ~(best.excess <= 1)
+    which = f" for {missed.sum()} of {missed.size} elements" if missed.size > 1 else ""
+    warnings.warn(
+        f"{type(inputs.contract).__name__} under {type(inputs.model).__name__}: the estimated error of the {what} is "
+        f"{best.worst:.2g} times what tol={np.min(tols):g} allows{which}, by {type(best.method).__name__} at its best",
+        AccuracyWarning,
+        stacklevel=4,
+    )
+    return best
+
+
+def refine_price(methods: list[Method], inputs: Inputs, tol: float | None) -> Attempt:
+    """`refine` for prices."""
+
+    def run(method: Method, allowed: Any) -> Attempt:
+        result = with_rival(method, inputs, to_host)
+        return Attempt(method, result, np.where(np.isfinite(result.price), result.error / allowed, np.inf))
+
+    return refine(methods, inputs, tol, run, "price")

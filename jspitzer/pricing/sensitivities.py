@@ -1,0 +1,109 @@
+"""`greeks`: a price's derivatives, by autodiff."""
+
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from jspitzer.contracts import Contract
+from jspitzer.engines.base import Method
+from jspitzer.market import Market
+from jspitzer.models import Model
+from jspitzer.pricing.evaluation import nan_unless, over_batch, solve_one
+from jspitzer.pricing.inputs import Inputs, gross_error
+from jspitzer.pricing.refinement import RIVAL_SAFETY, Attempt, refine, to_host, with_rival
+from jspitzer.pricing.valuation import is_traced, prepare
+
+# Each derivative in the spot costs digits. Delta and gamma may be off by these multiples of the price's tolerance,
+# relative to their own size plus the natural one, which is the scale over the spot or over its square.
+_DELTA_SLACK, _GAMMA_SLACK = 1e3, 1e5
+
+
+class Greeks(NamedTuple):
+    """A price and its derivatives, each per unit of its input: a `rho` of 50 is 0.5 for a rise of 1%.
+
+    `vega` is the derivative in the annual standard deviation of the log-return when all moves are scaled together.
+    `theta` is per year as time passes. `model` holds the derivative in each parameter. `error` is that of the price.
+    """
+
+    price: jax.Array
+    delta: jax.Array
+    gamma: jax.Array
+    vega: jax.Array
+    theta: jax.Array
+    rho: jax.Array
+    dividend_rho: jax.Array
+    model: Any
+    error: jax.Array
+
+
+def greeks(
+    contract: Contract, model: Model, market: Market, *, method: Method | None = None, tol: float | None = None
+) -> Greeks:
+    """The price and its Greeks, for each element of a batch. The arguments are those of `price`.
+
+    With concrete numbers the grid is refined until delta and gamma have settled too.
+    """
+    inputs, methods, tol = prepare(contract, model, market, method, tol)
+    concrete = inputs.concrete(methods)
+    if concrete is None:
+        return _traced_greeks(methods[0], inputs, tol)
+    attempt = _refine_greeks(methods, concrete, tol)
+    return _traced_greeks(attempt.method, inputs, tol) if is_traced(inputs) else jax.device_put(attempt.result)
+
+
+def _differentiate(method: Method, inputs: Inputs) -> Greeks:
+    """The Greeks for scalar inputs: one reverse pass, and two forward ones in the spot for gamma."""
+    contract, model, market = inputs
+    zero, one = jnp.zeros_like(market.spot), jnp.ones_like(market.spot)
+
+    def price(market: Market, model: Model, time: jax.Array, factor: jax.Array) -> tuple[jax.Array, jax.Array]:
+        return solve_one(method, Inputs(contract.aged(time), model.aged(time).scaled(factor), market))[:2]
+
+    def with_gradient(spot: jax.Array) -> Any:
+        arguments = (market.replace(spot=spot), model, zero, one)
+        return jax.value_and_grad(price, argnums=(0, 1, 2, 3), has_aux=True)(*arguments)
+
+    def delta(spot: jax.Array) -> jax.Array:
+        return jax.jvp(lambda spot: price(market.replace(spot=spot), model, zero, one)[0], (spot,), (one,))[1]
+
+    (value, error), (by_market, by_model, theta, by_factor) = with_gradient(market.spot)
+    gamma = jax.jvp(delta, (market.spot,), (one,))[1]
+    variance = model.annual_variance(market.spot, inputs.horizon)
+    vega = jnp.where(variance > 0, by_factor / jnp.sqrt(jnp.where(variance > 0, variance, 1.0)), 0.0)
+    return Greeks(value, by_market.spot, gamma, vega, theta, by_market.rate, by_market.dividend, by_model, error)
+
+
+@jax.jit
+def _evaluate(method: Method, inputs: Inputs) -> Greeks:
+    return over_batch(_differentiate, method, inputs, cost=4)
+
+
+def _traced_greeks(method: Method, inputs: Inputs, tol: float | None) -> Greeks:
+    result = _evaluate(method, inputs.for_method(method))
+    if not method.notices_failure(inputs.contract, inputs.model):
+        result = result._replace(error=with_rival(method, inputs).error)
+    if method.statistical:
+        return result
+    keep = result.error <= gross_error(tol) * inputs.scale
+    masked = jax.tree.map(lambda leaf: nan_unless(jnp.expand_dims(keep, range(keep.ndim, leaf.ndim)), leaf), result)
+    return masked._replace(error=result.error)
+
+
+def _refine_greeks(methods: list[Method], inputs: Inputs, tol: float | None) -> Attempt:
+    def run(method: Method, allowed: Any) -> Attempt:
+        prepared, rival = inputs.for_method(method), method.rival()
+        result = to_host(_evaluate(method, prepared))
+        other = result if rival is None else to_host(_evaluate(rival, prepared))
+        result = result._replace(error=result.error + RIVAL_SAFETY * abs(result.price - other.price))
+        excess, spot = result.error / allowed, inputs.market.spot
+        for ours, theirs, slack in (
+            (result.delta * spot, other.delta * spot, _DELTA_SLACK),
+            (result.gamma * spot**2, other.gamma * spot**2, _GAMMA_SLACK),
+        ):
+            excess = np.maximum(excess, abs(ours - theirs) / (slack * allowed * (1 + abs(ours) / inputs.scale)))
+        finite = np.isfinite(result.vega + result.theta + result.rho + result.dividend_rho)
+        return Attempt(method, result, np.where(finite, excess, np.inf))
+
+    return refine(methods, inputs, tol, run, "price, delta or gamma")

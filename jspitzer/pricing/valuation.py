@@ -1,0 +1,84 @@
+"""`price`, `value` and `plan`."""
+
+import jax
+
+from jspitzer.contracts import Contract
+from jspitzer.engines.base import Method, Valuation
+from jspitzer.market import Market
+from jspitzer.models import Model
+from jspitzer.pricing.evaluation import evaluate, nan_unless
+from jspitzer.pricing.inputs import Inputs, checked_tol, gross_error
+from jspitzer.pricing.refinement import refine_price, with_rival
+from jspitzer.pricing.table import choose
+
+
+def price(
+    contract: Contract, model: Model, market: Market, *, method: Method | None = None, tol: float | None = None
+) -> jax.Array:
+    """The price of a contract. Array fields broadcast, and the result has their shape.
+
+    `tol` is the absolute error allowed per unit of spot, or of payout for digitals and touches. It defaults to 1e-8;
+    to 1e-6 for American options and for path-dependent ones under finite-variation models; to 1e-5 for
+    state-dependent models; and to 1e-4 in single precision.
+
+    With concrete numbers, an invalid input raises `ValueError`, and the grid is refined until it meets `tol` or an
+    `AccuracyWarning` says that it cannot. Under `jit` or `vmap` the method's sizes are fixed (see `plan`), and an
+    element that is invalid, or known to be off by 1e-4, is NaN.
+    """
+    inputs, methods, tol = prepare(contract, model, market, method, tol)
+    concrete = inputs.concrete(methods)
+    if concrete is None:
+        return traced_value(methods[0], inputs, tol, full_error=False).price
+    attempt = refine_price(methods, concrete, tol)
+    if is_traced(inputs):
+        return evaluate(attempt.method, inputs.for_method(attempt.method)).price
+    return jax.device_put(attempt.result.price)
+
+
+def value(
+    contract: Contract, model: Model, market: Market, *, method: Method | None = None, tol: float | None = None
+) -> Valuation:
+    """The price, as from `price`, with an estimate of its absolute error and the exercise boundary if there is one."""
+    inputs, methods, tol = prepare(contract, model, market, method, tol)
+    concrete = inputs.concrete(methods)
+    if concrete is None:
+        return traced_value(methods[0], inputs, tol, full_error=True)
+    attempt = refine_price(methods, concrete, tol)
+    return with_rival(attempt.method, inputs) if is_traced(inputs) else jax.device_put(attempt.result)
+
+
+def plan(
+    contract: Contract, model: Model, market: Market, *, tol: float | None = None, method: Method | None = None
+) -> Method:
+    """A method with fixed sizes that meets `tol` for these concrete inputs, to pass as `method` under `jit` or `vmap`.
+
+    Its nodes follow the inputs, so it serves similar ones too. To plan for a range, pass its extremes as arrays.
+    """
+    inputs, methods, tol = prepare(contract, model, market, method, tol)
+    concrete = inputs.concrete(methods)
+    if concrete is None:
+        raise ValueError("plan needs concrete numbers: call it outside jit and vmap, and pass its result in")
+    return refine_price(methods, concrete, tol).method
+
+
+def prepare(
+    contract: Contract, model: Model, market: Market, method: Method | None, tol: float | None
+) -> tuple[Inputs, list[Method], float | None]:
+    """A caller's arguments, checked: the inputs, the methods to try and the tolerance."""
+    return Inputs.of(contract, model, market), choose(contract, model, method), checked_tol(tol)
+
+
+def is_traced(inputs: Inputs) -> bool:
+    """Whether any leaf is being traced, if only by `grad`."""
+    return any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(inputs))
+
+
+def traced_value(method: Method, inputs: Inputs, tol: float | None, *, full_error: bool) -> Valuation:
+    """The value on the method's fixed sizes, with NaN for a price that is known to be grossly wrong."""
+    if full_error or not method.notices_failure(inputs.contract, inputs.model):
+        result = with_rival(method, inputs)
+    else:
+        result = evaluate(method, inputs.for_method(method))
+    if method.statistical:
+        return result
+    return result._replace(price=nan_unless(result.error <= gross_error(tol) * inputs.scale, result.price))

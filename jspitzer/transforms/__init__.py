@@ -1,0 +1,1 @@
+"""Transforms. They know nothing about options."""
