@@ -1,1 +1,6 @@
-"""Transforms. They know nothing about options."""
+"""Transforms that are useful by themselves. They are pure functions, and know nothing about options."""
+
+from jspitzer.transforms.filters import exponential_filter, planck_filter
+from jspitzer.transforms.hilbert import decompose, factorise, hilbert_transform
+
+__all__ = ["decompose", "exponential_filter", "factorise", "hilbert_transform", "planck_filter"]
