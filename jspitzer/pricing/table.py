@@ -60,6 +60,7 @@ TABLE = (
     Row(COS, (*VANILLAS, *EXERCISABLE), AdditiveModel),
     Row(COS, (European, Bermudan), LocalModel),
     Row(QFFT, (European, *EXERCISABLE), AdditiveModel),
+    Row(MarkovChain, (*VANILLAS, *BARRIERS, *EXERCISABLE), LevyModel),
     Row(MonteCarlo, (*VANILLAS, *BARRIERS, *LOOKBACKS, Quantile), AdditiveModel),
 )
 

@@ -1,0 +1,5 @@
+"""The Fourier-cosine method of Fang and Oosterlee."""
+
+from jspitzer.engines.cos.method import COS
+
+__all__ = ["COS"]

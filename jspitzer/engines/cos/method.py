@@ -1,0 +1,133 @@
+"""The `COS` method."""
+
+import functools
+from collections.abc import Callable
+from typing import Any
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+
+from jspitzer.contracts import American, Bermudan, Contract, Digital
+from jspitzer.engines.base import Method, Valuation
+from jspitzer.engines.cos import expansion
+from jspitzer.engines.cos.series import Basis, Continuation, truncation_error
+from jspitzer.engines.extrapolation import american
+from jspitzer.engines.markov_chain import MarkovChain
+from jspitzer.engines.put_frame import PutFrame, Steps, once_if_alike, refuse_barriers
+from jspitzer.engines.sizes import check_choice, check_size, date_count
+from jspitzer.fields import Number
+from jspitzer.market import Market
+from jspitzer.models import LocalModel, Model
+
+_TERMS = (1024, 4096, 16384, 65536)
+_AMERICAN = ((2048, 256), (8192, 1024), (16384, 4096))  # Terms and dates.
+_EXPANSION_TERMS = 512  # The expansion's own error is far larger than what these leave.
+_MAX_TERMS, _MAX_DATES = 2**20, 100_000
+_LADDER_WORK = 2**26  # Terms × dates beyond which the ladder stops: tens of seconds.
+
+
+class COS(Method):
+    """Fourier-cosine series (Fang and Oosterlee), for European, digital, Bermudan and American options.
+
+    The error falls exponentially with `terms` if one step's density is smooth, and as a power otherwise. An American
+    is extrapolated from Bermudans with up to `dates` dates.
+
+    Under a state-dependent model it uses the adjoint expansion of `order` 0, 1 or 2 about today's spot (Borovykh,
+    Pascucci and Oosterlee), which no number of terms makes exact. `error` is then the distance to `MarkovChain`.
+    """
+
+    terms: int | None = eqx.field(static=True, default=None)
+    order: int = eqx.field(static=True, default=2)
+    dates: int | None = eqx.field(static=True, default=None)
+    _stretch: Number = 1.0  # The rival's wider span tests the truncation of both the span and the series.
+
+    def __check_init__(self) -> None:
+        check_size(self, "terms", 8, _MAX_TERMS)
+        check_choice(self, "order", 0, 1, 2)
+        check_size(self, "dates", 4, _MAX_DATES, multiple=4)
+
+    def rival(self) -> "COS":
+        return self.replace(_stretch=1.5)
+
+    def candidates(self, contract: Contract, model: Model, market: Market, tol: float) -> list[Method]:
+        refuse_barriers(self, contract, model)
+        return list(self._ladder(contract, model))
+
+    def _ladder(self, contract: Contract, model: Model) -> list["COS"]:
+        count = date_count(self, contract, _MAX_DATES)
+        if isinstance(contract, American):
+            sizes = dict.fromkeys((self.terms or terms, self.dates or dates) for terms, dates in _AMERICAN)
+            return [self.replace(terms=terms, dates=dates) for terms, dates in sizes]
+        if self.terms or isinstance(model, LocalModel):
+            return [self.replace(terms=self.terms or _EXPANSION_TERMS)]
+        ladder = _TERMS[count > 32 :]  # Short steps have narrow densities.
+        return [self.replace(terms=terms) for terms in ladder if terms == ladder[0] or terms * count <= _LADDER_WORK]
+
+    def footprint(self, contract: Contract, model: Model) -> int:
+        if isinstance(model, LocalModel):
+            return MarkovChain().footprint(contract, model)
+        return (self.terms or _TERMS[1]) * (512 if isinstance(contract, American | Bermudan) else 64)
+
+    def solve(self, contract: Any, model: Any, market: Market) -> Valuation:
+        refuse_barriers(self, contract, model)
+        sized: Any = self._ladder(contract, model)[0]
+        if isinstance(contract, American):
+            return american(lambda bermudan: sized.solve(bermudan, model, market), contract, market, sized.dates)
+        frame, early = PutFrame.of(contract, model, market), isinstance(contract, Bermudan)
+        if isinstance(model, LocalModel):
+            return self._expanded(contract, frame, market, sized.terms)
+        basis = Basis(frame.span(contract.maturity, self._stretch, early=early), sized.terms, 0.0)
+        return _solve(contract, frame, basis, lambda *step: jnp.exp(frame.exponent(basis.frequencies(), *step))[None])
+
+    def _expanded(self, contract: Any, frame: PutFrame, market: Market, terms: int) -> Valuation:
+        span = expansion.span(frame, contract.maturity, self._stretch, early=isinstance(contract, Bermudan))
+        basis, count = Basis(span, terms, frame.start), date_count(self, contract, _MAX_DATES)
+        step = functools.partial(expansion.transition, frame, basis.frequencies(), self.order, count)
+        result = _solve(contract, frame, basis, step)
+        # The terms that are left out may be large when all those kept vanish, so only another method can tell.
+        chain, inputs = MarkovChain(), jax.lax.stop_gradient((contract, frame.model, market))
+        pair = jax.tree.map(lambda *leaves: jnp.array(leaves), chain, chain.rival())
+        fine, coarse = jax.lax.map(lambda method: method.solve(*inputs).price, pair)
+        return result._replace(error=abs(result.price - fine) + 2 * abs(fine - coarse))
+
+
+def _solve(contract: Any, frame: PutFrame, basis: Basis, transition: Callable) -> Valuation:
+    """The value, given `transition(start, end)`: gₕ(ωₖ) for a step, with discounting and the chance of survival."""
+    recovers = isinstance(frame.model, LocalModel) and not (frame.model.void_on_default or frame.is_dual)
+
+    def hold(coefficients: jax.Array, step: jax.Array, recovery: Number) -> Continuation:
+        """A put that `recovers` is its discounted `recovery` for certain, plus a claim that dies at default."""
+        discount, worth = recovery
+        if not recovers:
+            return Continuation(basis, step * coefficients)
+        return Continuation(basis, (step * coefficients.at[0].add(-2 * worth)).at[0, 0].add(2 * discount * worth))
+
+    in_the_money = (basis.span.low, basis.clip(0.0))
+    coefficients = basis.cash(*in_the_money) if isinstance(contract, Digital) else basis.put(*in_the_money)
+    first, worth, boundary = contract.maturity, jnp.ones(()), None
+    if isinstance(contract, Bermudan):
+        steps, between = Steps.of(contract), once_if_alike(transition, contract, frame.model)
+
+        def back(later: tuple, step: tuple) -> tuple[tuple, jax.Array]:
+            (coefficients, worth), (start, end, is_maturity) = later, step
+            discount = jnp.exp(-frame.rate * (end - start))
+            held = hold(
+                jnp.where(is_maturity, 0.0, coefficients), between(start, end), (discount, worth * ~is_maturity)
+            )
+            may_exercise = is_maturity | frame.may_exercise()
+            coefficients, level = held.exercised(may_exercise, ~is_maturity & (frame.rate < 0))
+            return (coefficients, jnp.where(frame.rate < 0, discount * worth, 1.0)), level
+
+        intervals = (steps.dates, steps.following, steps.is_maturity)
+        (coefficients, worth), levels = jax.lax.scan(
+            jax.checkpoint(back), (coefficients, worth), intervals, reverse=True
+        )
+        first, boundary = steps.dates[0], frame.boundary(levels, basis.span, steps)
+
+    discount = jnp.exp(-frame.rate * first)
+    terms = hold(coefficients, transition(0.0, first), (discount, worth)).terms(frame.start)
+    price, error = terms.sum(), truncation_error(jax.lax.stop_gradient(terms))
+    if isinstance(contract, Digital):
+        return Valuation(discount - price if contract.kind == "call" else price, error)
+    return Valuation(frame.unit * price, frame.unit * error, boundary)

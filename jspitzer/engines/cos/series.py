@@ -1,0 +1,126 @@
+"""Cosine series on a span of y, and the backward step of a Bermudan put in terms of them.
+
+A value V is held as its coefficients Vₖ = (2/width)∫V(y)cos(ωₖ(y − low))dy, with ωₖ = kπ/width. If a step takes
+exp(iωy) to exp(iωy)·Σₕ(y − centre)ʰgₕ(ω), the continuation value is Σₕ(y − centre)ʰ Re Σ′ₖ gₕ(ωₖ)Vₖ exp(iωₖ(y − low)),
+where the prime halves the first term. With independent increments there is only g₀, the characteristic function.
+"""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+
+from jspitzer.engines.put_frame import Span
+from jspitzer.engines.roots import implicit_root
+from jspitzer.fields import Number
+
+_NEWTON_STEPS = 4  # From within a quarter of the shortest wave, which takes the root to rounding.
+
+
+class Basis(NamedTuple):
+    """The first `size` cosines on a span, and the point about which powers of y are taken."""
+
+    span: Span
+    size: int
+    centre: Number
+
+    def frequencies(self, count: int | None = None) -> jax.Array:
+        """ωₖ."""
+        return jnp.arange(count or self.size) * (jnp.pi / self.span.width)
+
+    def waves(self, y: Number, count: int) -> jax.Array:
+        """exp(iωₖ(y − low)), as the products of two short tables, which spares nearly all the sines."""
+        side, angle = math.isqrt(count - 1) + 1, jnp.pi * (y - self.span.low) / self.span.width
+        small, large = jnp.exp(1j * angle * jnp.arange(side) * jnp.array([[1], [side]]))
+        return jnp.outer(large, small).ravel()[:count]
+
+    def moments(self, start: Number, end: Number, powers: int, count: int) -> jax.Array:
+        """∫(y − centre)ʰ exp(iωₖ(y − low))dy/width from `start` to `end`, with a row for each h, by parts."""
+        omega = self.frequencies(count)
+        over = -1j / omega.at[0].set(1.0)
+        first, last = self.waves(start, count), self.waves(end, count)
+        below, above = start - self.centre, end - self.centre
+        rows: list[jax.Array] = []
+        for h in range(powers):
+            row = (above**h * last - below**h * first - (h * rows[-1] if h else 0)) * over
+            rows.append(jnp.where(omega > 0, row, (above ** (h + 1) - below ** (h + 1)) / (h + 1)))
+        return jnp.stack(rows) / self.span.width
+
+    def cash(self, start: Number, end: Number) -> jax.Array:
+        """The coefficients of 1 between `start` and `end`."""
+        return 2 * self.moments(start, end, 1, self.size)[0].real
+
+    def put(self, start: Number, end: Number) -> jax.Array:
+        """The coefficients of 1 − exp(y) between `start` and `end`, which lie at or below 0 unless they coincide."""
+        first, last = (jnp.exp(jnp.minimum(y, 1.0)) * self.waves(y, self.size) for y in (start, end))
+        return self.cash(start, end) - 2 * ((last - first) / (1 + 1j * self.frequencies())).real / self.span.width
+
+    def clip(self, y: Number) -> jax.Array:
+        """The nearest point of the span."""
+        return jnp.clip(y, self.span.low, self.span.high)
+
+
+class Continuation(NamedTuple):
+    """The value of holding on. `amplitudes` has gₕ(ωₖ)Vₖ in row h."""
+
+    basis: Basis
+    amplitudes: jax.Array
+
+    def terms(self, y: Number) -> jax.Array:
+        """The terms of the series at `y`."""
+        series = (self.amplitudes * self.basis.waves(y, self.basis.size)).real
+        return self._combine(series, y).at[0].multiply(0.5)
+
+    def _combine(self, rows: jax.Array, y: Number) -> jax.Array:
+        return sum((row * (y - self.basis.centre) ** h for h, row in enumerate(rows) if h), rows[0])
+
+    def exercised(self, may_exercise: jax.Array, has_floor: jax.Array) -> tuple[jax.Array, jax.Array]:
+        """The coefficients of the larger of this and the put's payoff, and the top of the exercise region.
+
+        Over the continuation region they are Re Σ′ⱼ aⱼ(mⱼ₊ₖ + mⱼ₋ₖ), in terms of the amplitudes a and that region's
+        moments m. This Hankel-plus-Toeplitz product is one convolution, done by FFT at a length that wraps nothing.
+        """
+        basis, length = self.basis, 4 * self.basis.size
+        sampled = jnp.fft.irfft(self.amplitudes, length) * (length / 2)
+        lower, upper = self._exercise_region(sampled, may_exercise, has_floor)
+        shape = (len(self.amplitudes), 2 * basis.size)
+        moments = basis.moments(basis.span.low, basis.span.high, *shape) - basis.moments(lower, upper, *shape)
+        product = (sampled * jnp.fft.irfft(moments.conj(), length)).sum(0)
+        return 2 * jnp.fft.rfft(product)[: basis.size].real + basis.put(lower, upper), upper
+
+    def _exercise_region(self, sampled: jax.Array, may_exercise: jax.Array, has_floor: jax.Array) -> jax.Array:
+        """The ends of the interval, nearest to the strike, on which the payoff is larger; equal if there is none.
+
+        The interval reaches the end of the span unless it `has_floor`, as it does under a negative rate.
+        """
+        low, cells = self.basis.span.low, 2 * self.basis.size
+        nodes, spacing = jnp.arange(cells), self.basis.span.width / cells
+        y = low + spacing * nodes
+        pays = may_exercise & (y <= 0) & (-jnp.expm1(jnp.minimum(y, 1.0)) > self._combine(sampled[:, :cells], y))
+        top = jnp.where(pays, nodes, -1).max()
+        bottom = jnp.where(has_floor & ~pays & (nodes < top), nodes, -1).max()
+        bracket = jnp.stack([bottom, top])
+
+        def newton(residual: Callable, guess: jax.Array) -> jax.Array:
+            def step(_: int, root: jax.Array) -> jax.Array:
+                value, slope = jax.jvp(residual, (root,), (jnp.ones_like(root),))
+                better = root - value / jnp.where(slope == 0, 1.0, slope)
+                return jnp.clip(better, guess - spacing / 2, guess + spacing / 2)
+
+            return jax.lax.fori_loop(0, _NEWTON_STEPS, step, guess)
+
+        def gain(y: jax.Array) -> jax.Array:
+            return -jnp.expm1(y) - self.terms(y).sum()
+
+        roots = implicit_root(jax.vmap(gain), newton, low + spacing * (bracket + 0.5))
+        return jnp.where(bracket >= 0, roots, low)
+
+
+def truncation_error(terms: jax.Array) -> jax.Array:
+    """What a series lacks, judged by how far its sum moves over the last quarter of its terms.
+
+    Terms that fall as 1/k² leave three times that, and those of a put fall at least so fast.
+    """
+    return 3 * abs(jnp.cumsum(terms[: 3 * len(terms) // 4 : -1])).max()

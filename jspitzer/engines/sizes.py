@@ -1,0 +1,37 @@
+"""Checks of a method's settings, and of the work that a contract asks of it."""
+
+from typing import Any
+
+import numpy as np
+
+from jspitzer.contracts import Contract
+from jspitzer.fields import Times
+
+
+def check_size(method: Any, field: str, lowest: int, highest: int, multiple: int = 1) -> None:
+    """Raise a `ValueError` unless the field is None or a whole number within the limits."""
+    size = getattr(method, field)
+    if size is not None and not (
+        isinstance(size, int | np.integer) and lowest <= size <= highest and size % multiple == 0
+    ):
+        rule = f"a {'whole number' if multiple == 1 else f'multiple of {multiple}'} from {lowest:,} to {highest:,}"
+        raise ValueError(f"{type(method).__name__}: {field} must be {rule}, but is {size!r}")
+
+
+def check_choice(method: Any, field: str, *allowed: Any) -> None:
+    """Raise a `ValueError` unless the field has one of the allowed values."""
+    value = getattr(method, field)
+    if not (isinstance(value, str | int) and value in allowed):
+        raise ValueError(
+            f"{type(method).__name__}: {field} must be {' or '.join(map(repr, allowed))}, but is {value!r}"
+        )
+
+
+def date_count(method: Any, contract: Contract, limit: int) -> int:
+    """The dates to step through, which is 1 if the contract has none, or a `ValueError` beyond `limit`."""
+    dates = getattr(contract, "dates", 1)
+    count = len(dates) if isinstance(dates, Times) else int(dates)
+    if count > limit:
+        name = type(method).__name__
+        raise ValueError(f"{name} goes date by date, so dates must number at most {limit:,}, but number {count:,}")
+    return count
