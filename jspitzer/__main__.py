@@ -1,0 +1,5 @@
+"""`python -m jspitzer`."""
+
+from jspitzer.cli import main
+
+main()

@@ -1,0 +1,137 @@
+"""`jspitzer calibrate`."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+import jspitzer as js
+from jspitzer.cli import parsing
+from jspitzer.cli.messages import check_output, describe, tell, warn_if_percentage
+from jspitzer.cli.output import print_json
+from jspitzer.cli.report import print_fit, print_ranking, summary
+
+_RANKED = [name for name in parsing.MODELS if name != "cev-merton"]  # The Lévy models.
+_PICTURES = (".png", ".svg", ".pdf")
+
+Text = str | None
+Texts = list[str] | None
+
+
+def calibrate(
+    files: Annotated[list[Path], typer.Argument(metavar="FILE...", help="Quote files: CSV, TSV, text or xlsx.")],
+    model: Annotated[str, typer.Option(help=f"{', '.join(parsing.MODELS)}; or several, or all, to rank.")] = "nig",
+    out: Annotated[Path | None, typer.Option(help="Save the fit, or the best one, as JSON.")] = None,
+    plot: Annotated[Path | None, typer.Option(help="Draw the smiles and residuals: .png, .svg or .pdf.")] = None,
+    loss: Annotated[str, typer.Option(help="The errors to square: vol, price or spread.")] = "vol",
+    by_expiry: Annotated[bool, typer.Option("--by-expiry", help="Fit one model to each expiry.")] = False,
+    piecewise: Annotated[bool, typer.Option("--piecewise", help="Fit a model that changes at expiries.")] = False,
+    fixed: Annotated[Texts, typer.Option(metavar="NAME=VALUE", help="Hold a parameter.")] = None,
+    bounds: Annotated[Texts, typer.Option(metavar="NAME=LOW:HIGH", help="Bound a parameter.")] = None,
+    starts: Annotated[int | None, typer.Option(help="How many starting points to try. Default: 4.")] = None,
+    date: Annotated[Text, typer.Option(metavar="YYYY-MM-DD", help="The date of the quotes.")] = None,
+    spot: Annotated[float | None, typer.Option(help="The spot.")] = None,
+    rate: Annotated[Text, typer.Option(help="The rate (5% is 0.05), one an expiry, or a curve T:R,T:R,...")] = None,
+    dividend: Annotated[Text, typer.Option(help="The dividend yield, in the same forms.")] = None,
+    kind: Annotated[Text, typer.Option(help="call or put, if the file does not say.")] = None,
+    columns: Annotated[Texts, typer.Option(metavar="MEANING=HEADING", help="Say what a column holds.")] = None,
+    date_format: Annotated[Text, typer.Option(help="How dates are written, such as %d/%m/%Y.")] = None,
+    sheet: Annotated[Text, typer.Option(help="The sheet of a workbook.")] = None,
+    maturity: Annotated[Text, typer.Option(metavar="LOW:HIGH", help="Keep these maturities, in years.")] = None,
+    moneyness: Annotated[Text, typer.Option(metavar="LOW:HIGH", help="Keep these strikes over forward.")] = None,
+    as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
+) -> None:
+    """Fit a model to option quotes."""
+    names = _model_names(model)
+    check_output("--out", out, files)
+    check_output("--plot", plot, [*files, out])
+    if plot and plot.suffix.lower() not in _PICTURES:
+        raise ValueError(f"--plot must end in {', '.join(_PICTURES)}, but is {plot}")
+    options = {
+        "loss": parsing.choose("--loss", loss, ("vol", "price", "spread")),
+        "fixed": {key: parsing.number(f"--fixed {key}", text) for key, text in parsing.pairs("--fixed", fixed).items()},
+        "bounds": {key: parsing.interval("--bounds", text) for key, text in parsing.pairs("--bounds", bounds).items()},
+        "starts": starts,
+        "by_expiry": by_expiry,
+        "piecewise": piecewise,
+    }
+    if len(names) > 1 and (fixed or bounds):
+        raise ValueError("--fixed and --bounds name the parameters of one model, but --model gives several")
+    quotes = js.read_quotes(
+        files if len(files) > 1 else files[0],
+        date=date,
+        spot=spot,
+        rate=_rates("--rate", rate),
+        dividend=_rates("--dividend", dividend),
+        kind=kind and kind.lower(),
+        columns=parsing.pairs("--columns", columns) or None,
+        date_format=date_format,
+        sheet=sheet,
+        maturity=maturity and parsing.interval("--maturity", maturity),
+        moneyness=moneyness and parsing.interval("--moneyness", moneyness),
+    )
+    fits = _ranked(names, quotes, options)
+    name, best = next(iter(fits.items()))
+    if not best.converged:
+        tell("warning", f"the {name} fit did not converge in {best.steps} steps")
+    _write(best, quotes, name, out, plot)
+    if as_json:
+        ranking = {"ranking": [summary(each, fit) for each, fit in fits.items()]} if len(names) > 1 else {}
+        reading = {"quotes": len(quotes), "dropped": quotes.dropped, "notes": quotes.notes}
+        print_json(summary(name, best) | reading | ranking)
+        return
+    if len(names) > 1:
+        print_ranking(fits)
+    print_fit(name, best, quotes)
+
+
+def _model_names(text: str) -> list[str]:
+    chosen = [parsing.choose("--model", each.strip(), [*parsing.MODELS, "all"]) for each in text.split(",")]
+    return list(dict.fromkeys(name for each in chosen for name in (_RANKED if each == "all" else [each])))
+
+
+def _rates(what: str, text: str | None) -> Any:
+    """One number, a list with one for each expiry, or a curve as a dict from maturity to rate."""
+    if text is None:
+        return None
+    if ":" in text:
+        points = [item.partition(":") for item in text.split(",")]
+        curve = {parsing.number(f"a time of {what}", time): parsing.number(what, rate) for time, _, rate in points}
+        warn_if_percentage(what, curve.values())
+        return curve
+    rates = parsing.numbers(what, text)
+    warn_if_percentage(what, rates)
+    return rates if len(rates) > 1 else rates[0]
+
+
+def _ranked(names: list[str], quotes: Any, options: dict[str, Any]) -> dict[str, Any]:
+    """Each model's fit, best first by the loss. One model's failure does not lose the others."""
+    from jspitzer.fitting.targets import spreads
+
+    fits, failures = {}, {}
+    for name in names:
+        try:
+            fits[name] = js.calibrate(getattr(js, parsing.MODELS[name]), quotes, **options)
+        except ValueError as error:
+            failures[name] = error
+    if not fits:
+        raise failures[names[0]]
+    for name, failure in failures.items():
+        tell("warning", f"{name} is left out: {describe(failure)}")
+
+    def score(name: str) -> float:
+        fit = fits[name]
+        if fit.loss == "spread":
+            return ((fit.residuals.price / spreads(quotes)) ** 2).sum()
+        return fit.vol_rmse if fit.loss == "vol" else fit.price_rmse
+
+    return {name: fits[name] for name in sorted(fits, key=score)}
+
+
+def _write(fit: Any, quotes: Any, name: str, out: Path | None, plot: Path | None) -> None:
+    if plot:
+        from jspitzer.cli.plot import draw_smiles
+
+        draw_smiles(plot, fit, quotes, name)
+    if out:
+        fit.save(out)

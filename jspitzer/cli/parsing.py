@@ -1,0 +1,61 @@
+"""The values of flags: names of classes, lists of numbers, ranges and `name=value` pairs."""
+
+import re
+from collections.abc import Iterable, Sequence
+
+# The command line's name for each class that `jspitzer` exports.
+MODELS = {
+    "black-scholes": "BlackScholes",
+    "merton": "Merton",
+    "kou": "Kou",
+    "nig": "NIG",
+    "variance-gamma": "VarianceGamma",
+    "cgmy": "CGMY",
+    "meixner": "Meixner",
+    "cev-merton": "CEVMerton",
+}
+_ABBREVIATIONS = {"bs": "blackscholes", "vg": "variancegamma", "mc": "montecarlo"}
+
+
+def choose(what: str, text: str, names: Iterable[str]) -> str:
+    """The one of `names` that `text` spells, whatever its case and hyphens."""
+    squeezed = re.sub(r"[-_ ]", "", text.lower())
+    for name in names:
+        if name.replace("-", "") == _ABBREVIATIONS.get(squeezed, squeezed):
+            return name
+    raise ValueError(f"{what} must be one of {', '.join(names)}, but is {text!r}")
+
+
+def number(what: str, text: str) -> float:
+    """`text` as a number."""
+    try:
+        return float(text)
+    except ValueError:
+        raise ValueError(f"{what} must be a number, but is {text!r}") from None
+
+
+def numbers(what: str, text: str) -> list[float]:
+    """Numbers separated by commas."""
+    return [number(f"each item of {what}", item) for item in text.removesuffix(",").split(",")]
+
+
+def interval(what: str, text: str) -> tuple[float | None, float | None]:
+    """`LOW:HIGH`, of which either may be left out."""
+    ends = re.split("[:,]", text)
+    if len(ends) != 2:
+        raise ValueError(f"{what} must be LOW:HIGH, of which either may be left out, but is {text!r}")
+    low, high = (number(f"each end of {what}", end) if end.strip() else None for end in ends)
+    return low, high
+
+
+def pairs(what: str, items: Sequence[str] | None) -> dict[str, str]:
+    """The `NAME=VALUE` items of a repeated flag. One item may hold several, separated by commas."""
+    result: dict[str, str] = {}
+    for item in (part for each in items or () for part in re.split(r",(?=\s*\w+=)", each)):
+        name, equals, value = map(str.strip, item.partition("="))
+        if not (name and equals):
+            raise ValueError(f"{what} must be NAME=VALUE, but is {item!r}")
+        if name in result:
+            raise ValueError(f"{what} gives {name} twice")
+        result[name] = value
+    return result

@@ -1,0 +1,76 @@
+"""A fit as the command line shows it."""
+
+from typing import Any
+
+from jspitzer.cli.output import figure, print_table
+
+
+def summary(name: str, fit: Any) -> dict[str, Any]:
+    """What `--json` says of a fit."""
+    qualities = ("loss", "price_rmse", "vol_rmse", "inside_spread", "converged", "steps", "at_edge", "date")
+    return {
+        "model": name,
+        "parameters": fit.parameters,
+        "standard_errors": fit.standard_errors,
+        **({"times": fit.model.times} if hasattr(fit.model, "times") else {}),
+        **{each: getattr(fit, each) for each in qualities},
+        "spot": fit.curve.spot,
+        "expiries": [row._asdict() | {"forward": fit.curve.forward(row.maturity)} for row in fit.errors_by_expiry],
+    }
+
+
+_ERRORS = ("price RMSE", "vol RMSE", "inside spread")
+
+
+def _errors(errors: Any) -> tuple[str, str, str]:
+    return figure(errors.price_rmse, ".4g"), figure(errors.vol_rmse, ".2%"), figure(errors.inside_spread, ".0%")
+
+
+def print_ranking(fits: dict[str, Any]) -> None:
+    """One line a model, best first."""
+    rows = [
+        (str(rank), name, *_errors(fit), "yes" if fit.converged else "no", _edge_fields(fit))
+        for rank, (name, fit) in enumerate(fits.items(), 1)
+    ]
+    print_table(("rank", "model", *_ERRORS, "converged", "at an edge"), rows, words=(1, 5, 6))
+
+
+def _edge_fields(fit: Any) -> str:
+    return ", ".join(dict.fromkeys(name.rpartition(".")[2] for name in fit.at_edge))
+
+
+def print_fit(name: str, fit: Any, quotes: Any) -> None:
+    """What was read, the parameters, and the errors by expiry."""
+    date = f" of {quotes.date}" if quotes.date else ""
+    print(f"{len(quotes):,} quotes{date} at {len(quotes.maturities)} expiries, spot {quotes.spot:.8g}")
+    for reason, count in quotes.dropped.items():
+        print(f"  dropped {count:,}: {reason}")
+    for note in quotes.notes:
+        print(f"  note: {note}")
+    state = "converged" if fit.converged else "did not converge"
+    print(f"\n{name}, fitted on {fit.loss}: {state} in {fit.steps} steps\n")
+    if isinstance(fit.model, tuple):
+        _print_pieces(fit, fit.model, "maturity", [figure(time, ".4f") for time in fit.curve.maturities])
+    elif hasattr(fit.model, "times"):
+        _print_pieces(fit, fit.model.models, "up to", [*(figure(time, ".4f") for time in fit.model.times), "beyond"])
+    else:
+        rows = [
+            (each, figure(value), figure(fit.standard_errors[each], ".2g") if each in fit.edges else "fixed")
+            for each, value in fit.parameters.items()
+        ]
+        print_table(("parameter", "value", "standard error"), rows)
+    if fit.at_edge:
+        print(f"At the edge of the domain or the bounds: {', '.join(fit.at_edge)}\n")
+    rows = [
+        (figure(row.maturity, ".4f"), figure(fit.curve.forward(row.maturity), ".7g"), f"{row.quotes:,}", *_errors(row))
+        for row in fit.errors_by_expiry
+    ]
+    print_table(("maturity", "forward", "quotes", *_ERRORS), [*rows, ("all", "", f"{len(quotes):,}", *_errors(fit))])
+
+
+def _print_pieces(fit: Any, models: Any, title: str, labels: list[str]) -> None:
+    fields = list(dict.fromkeys(name.rpartition(".")[2] for name in fit.parameters))
+    rows = [
+        (label, *(figure(getattr(model, each)) for each in fields)) for label, model in zip(labels, models, strict=True)
+    ]
+    print_table((title, *fields), rows)

@@ -1,0 +1,6 @@
+"""Fitting a model to quotes, and keeping the result."""
+
+from jspitzer.fitting.calibration import calibrate
+from jspitzer.fitting.fit import Fit
+
+__all__ = ["Fit", "calibrate"]

@@ -1,0 +1,159 @@
+"""`calibrate`: its arguments, and the three ways of fitting a term structure."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import jax
+import numpy as np
+
+from jspitzer.engines.base import Method
+from jspitzer.fields import Number, Times
+from jspitzer.fitting.fit import Fit, Residuals, root_mean_square
+from jspitzer.fitting.loop import Settings
+from jspitzer.fitting.parameters import starting_model
+from jspitzer.fitting.progress import Progress, progress_bar
+from jspitzer.fitting.search import Outcome, Search
+from jspitzer.fitting.space import Space
+from jspitzer.fitting.targets import LOSSES, ContractQuotes, aim, checked_weights, rectangle
+from jspitzer.models import LevyModel, Model, Piecewise
+from jspitzer.quotes import Quotes
+from jspitzer.quotes.curve import backend
+
+_STARTS = 4  # For a class. On index chains the typical start alone nearly always finds the best minimum.
+_MAX_STARTS, _MAX_STEPS = 1000, 10**7
+_MAX_PIECES = 8  # Each piece adds to the compilation of every later price, and more seldom improve a fit.
+
+
+def calibrate(
+    model_or_class: Model | type[Model],
+    quotes: Any,
+    *,
+    loss: str = "vol",
+    optimizer: Any = None,
+    weights: Any = None,
+    fixed: Any = None,
+    bounds: Mapping[str, Any] | None = None,
+    starts: int | None = None,
+    max_steps: int | None = None,
+    by_expiry: bool = False,
+    piecewise: Any = False,
+    method: Method | None = None,
+    progress: bool | None = None,
+) -> Fit:
+    """The model that best matches `quotes`, by least squares. The result is differentiable in the quotes.
+
+    Args:
+        model_or_class: A class, which needs no guess, or an instance to start from.
+        quotes: `Quotes`; or, for any contract that `price` takes, `(contract, market, price)` or
+            `(contract, market, bid, ask)`, or a list of those.
+        loss: The errors to square: "vol" in implied volatility, "price", or "spread" in units of ask less bid.
+        optimizer: Any optax optimiser. The default is Levenberg–Marquardt.
+        weights: A factor on each quote's squared error.
+        fixed: Parameters to hold: a dict of their values, or their names to hold them as they start.
+        bounds: `(low, high)` for some parameters, by name. Either end may be None.
+        starts: How many starts to run at once: by default 4 for a class and 1 for an instance or another optimiser.
+        max_steps: The most steps from one start: by default 300, or 10,000 with another optimiser.
+        by_expiry: Whether to fit one model to each expiry.
+        piecewise: Whether to fit a `Piecewise` model, with a piece for each of up to 8 expiries; or its break times.
+        method: The pricing method, as for `price`.
+        progress: Whether to draw a progress bar. By default it appears on a terminal after a second.
+    """
+    start = starting_model(model_or_class)
+    quotes = quotes if isinstance(quotes, Quotes) else ContractQuotes.of(quotes)
+    if loss not in LOSSES:
+        raise ValueError(f"loss= must be 'vol', 'price' or 'spread', but is {loss!r}")
+    weights = checked_weights(weights, len(quotes.maturity))
+    default_starts = _STARTS if optimizer is None and start is not model_or_class else 1
+    starts = _count("starts", starts, _MAX_STARTS) or default_starts
+    settings = Settings.of(optimizer, _count("max_steps", max_steps, _MAX_STEPS))
+    space = Space.of(start, fixed, bounds)
+    breaks = _breaks(piecewise, start, quotes.maturity)
+    if by_expiry and (breaks is not None or not isinstance(quotes, Quotes)):
+        raise ValueError("by_expiry= needs European Quotes, and cannot be combined with piecewise=")
+    used = np.count_nonzero(weights) if isinstance(weights, np.ndarray) else len(weights)
+    if used < len(space.names):
+        raise ValueError(f"{used} quotes cannot determine the {len(space.names)} parameters of {type(start).__name__}")
+
+    stages = len(quotes.maturities) if by_expiry else 1 + (breaks is not None)
+    with progress_bar(progress, f"Fitting {type(start).__name__}", stages) as bar:
+        search = Search(settings, starts, method, bar.report)
+        if by_expiry:
+            names = [f"models[{n}].{name}" for n in range(stages) for name in space.names]
+            return _fit(_each_expiry(search, space, quotes, loss, weights, bar), names, quotes, loss)
+        target, slot = aim(quotes, loss, weights)
+        outcome = search.run(space, target)
+        if breaks is not None:  # Every piece starts from the best single model.
+            bar.next_stage()
+            pieces = Piecewise(breaks, [jax.lax.stop_gradient(outcome.model)] * (len(breaks) + 1))
+            space = Space.of(pieces, fixed, bounds)
+            outcome = search._replace(starts=1).run(space, target)
+        return _fit(_at(outcome, slot), space.names, quotes, loss)
+
+
+def _count(name: str, count: Any, most: int) -> int | None:
+    if count is not None and not (isinstance(count, int | np.integer) and 1 <= count <= most):
+        raise ValueError(f"{name}= must be a whole number from 1 to {most:,}, but is {count!r}")
+    return None if count is None else int(count)
+
+
+def _breaks(piecewise: Any, start: Model, maturity: np.ndarray) -> np.ndarray | None:
+    """The times at which a piecewise model changes: those given, or else expiries spread evenly by rank."""
+    if piecewise is False or piecewise is None:
+        return None
+    if not isinstance(start, LevyModel):
+        raise ValueError(f"piecewise= needs a Lévy model for its pieces, but has {type(start).__name__}")
+    if piecewise is True:
+        expiries = np.unique(maturity)
+        return np.array([run[-1] for run in np.array_split(expiries, min(len(expiries), _MAX_PIECES))[:-1]])
+    times = Times.of("piecewise=", piecewise)
+    times.rule("piecewise=").enforce("calibrate")
+    if len(times) and times[-1] >= maturity.max():
+        raise ValueError(f"piecewise= must end before the last maturity, {maturity.max():.6g}, to leave it a piece")
+    return np.asarray(times)
+
+
+def _at(outcome: Outcome, index: np.ndarray) -> Outcome:
+    """The outcome with the errors at `index` alone."""
+    return outcome._replace(price_errors=outcome.price_errors[index], vol_errors=outcome.vol_errors[index])
+
+
+def _each_expiry(search: Search, space: Space, quotes: Quotes, loss: str, weights: Number, bar: Progress) -> Outcome:
+    """One fit an expiry, joined. All take the shape of the largest, and so share one compilation."""
+    times, counts = np.unique(quotes.maturity, return_counts=True)
+    shape, outcomes = rectangle(counts.max(keepdims=True)), []
+    for time in times:
+        here = quotes.maturity == time
+        if isinstance(weights, np.ndarray) and not weights[here].any():
+            raise ValueError(f"weights= leaves nothing to fit at the maturity {time:.6g}")
+        expiry = jax.tree.map(lambda leaf, here=here: leaf[here] if np.ndim(leaf) else leaf, quotes)
+        target, slot = aim(expiry, loss, weights[here], shape)
+        outcomes.append(_at(search.run(space, target), slot))
+        bar.next_stage()
+    models, *columns = zip(*outcomes, strict=True)
+    *arrays, converged, steps = (backend(*columns[0]).hstack(column) for column in columns)
+    order = np.argsort(np.argsort(quotes.maturity, kind="stable"))
+    return _at(Outcome(models, *arrays, converged.all(), steps.sum()), order)
+
+
+def _fit(outcome: Outcome, names: list[str], quotes: Quotes | ContractQuotes, loss: str) -> Fit:
+    prices, xp = (
+        quotes.price + outcome.price_errors,
+        backend(outcome.price_errors, quotes.price, quotes.bid, quotes.ask),
+    )
+    inside = xp.where(xp.isnan(quotes.bid + quotes.ask), np.nan, (prices >= quotes.bid) & (prices <= quotes.ask))
+    fit = Fit(
+        model=outcome.model,
+        price_rmse=root_mean_square(outcome.price_errors),
+        vol_rmse=root_mean_square(outcome.vol_errors),
+        converged=outcome.converged,
+        steps=outcome.steps,
+        standard_errors=dict(zip(names, outcome.standard_errors, strict=True)),
+        edges=dict(zip(names, outcome.at_edge, strict=True)),
+        residuals=Residuals(quotes.maturity, outcome.price_errors, outcome.vol_errors, inside),
+        curve=quotes.curve,
+        loss=loss,
+        date=quotes.date,
+    )
+    return jax.tree.map(
+        lambda leaf: leaf.item() if isinstance(leaf, np.ndarray | np.generic) and not leaf.ndim else leaf, fit
+    )

@@ -1,0 +1,136 @@
+"""The result of a calibration."""
+
+import datetime
+import os
+from typing import Any, NamedTuple, Self
+
+import equinox as eqx
+import jax
+import numpy as np
+
+from jspitzer.fields import Number, Record, as_number
+from jspitzer.fitting import storage
+from jspitzer.fitting.parameters import named_parameters
+from jspitzer.market import Market
+from jspitzer.models import Model
+from jspitzer.quotes.curve import Curve, backend
+
+
+class Residuals(NamedTuple):
+    """For each quote in order: its maturity, the model's price and volatility less its own, and whether the model's
+    price lies between its bid and ask (1 or 0, and NaN without them)."""
+
+    maturity: Number
+    price: Number
+    vol: Number
+    inside_spread: Number
+
+
+class ExpiryErrors(NamedTuple):
+    """How well a fit matches the quotes of one maturity."""
+
+    maturity: float
+    quotes: int
+    price_rmse: float
+    vol_rmse: float
+    inside_spread: float
+
+
+def root_mean_square(errors: Number) -> Number:
+    """√(mean of the squares)."""
+    return (errors**2).mean() ** 0.5
+
+
+def _share(flags: Number) -> Number:
+    """The mean of those flags that are not NaN, or NaN if all are."""
+    xp = backend(flags)
+    count = xp.sum(flags == flags)
+    return xp.nansum(flags) / xp.where(count > 0, count, np.nan)
+
+
+class Fit(Record):
+    """A calibrated model, with the market that it was fitted in and the quality of the fit.
+
+    `model` is a tuple, with one model an expiry, after a fit by expiry. The RMSEs are unweighted whatever the loss, and
+    `vol_rmse` is NaN unless the quotes were European. `standard_errors` has an entry for each free parameter, NaN for
+    one at an edge. `date` is that of the quotes, if they have one.
+    """
+
+    model: Any
+    price_rmse: Number
+    vol_rmse: Number
+    converged: Any
+    steps: Any
+    standard_errors: dict[str, Number]
+    edges: dict[str, Any]  # `at_edge` as a flag for each free parameter, which unlike a list of names can be traced.
+    residuals: Residuals
+    curve: Curve
+    loss: str = eqx.field(static=True)
+    date: datetime.date | None = eqx.field(static=True)
+
+    def __repr__(self) -> str:
+        parameters = ", ".join(f"{name}={_short(value)}" for name, value in self.parameters.items())
+        model = "by expiry" if isinstance(self.model, tuple) else type(self.model).__name__
+        errors = f"price_rmse={_short(self.price_rmse)}, vol_rmse={_short(self.vol_rmse)}"
+        return f"<Fit {model}({parameters}): {errors}, converged={self.converged}>"
+
+    @property
+    def parameters(self) -> dict[str, Number]:
+        """Every parameter by name, fixed ones too. In a model of several parts a name is like "models[1].alpha"."""
+        return {parameter.name: value for parameter, value in named_parameters(self.model).items()}
+
+    @property
+    def at_edge(self) -> tuple[str, ...]:
+        """The parameters whose best value lies at an end of their domain or bounds, or runs off to infinity."""
+        return tuple(name for name in self.parameters if self.edges.get(name))
+
+    @property
+    def inside_spread(self) -> Number:
+        """The share of the model's prices that lie between bid and ask, among quotes that have both."""
+        return _share(self.residuals.inside_spread)
+
+    @property
+    def errors_by_expiry(self) -> list[ExpiryErrors]:
+        """The errors at each maturity, shortest first."""
+        maturity, price, vol, inside = map(np.asarray, self.residuals)
+
+        def row(time: float) -> ExpiryErrors:
+            here = maturity == time
+            errors = root_mean_square(price[here]), root_mean_square(vol[here]), _share(inside[here])
+            return ExpiryErrors(time, int(here.sum()), *map(float, errors))
+
+        return [row(time) for time in np.unique(maturity).tolist()]
+
+    def market(self, maturity: Number) -> Market:
+        """The flat market with the quotes' forward and discount factor at `maturity`, in years."""
+        return self.curve.market(maturity)
+
+    def model_at(self, maturity: Number) -> Model:
+        """The model for a contract of this `maturity`: after a fit by expiry that of the nearest one, else `model`.
+
+        An array of maturities gives a model whose parameters have its shape.
+        """
+        if not isinstance(self.model, tuple):
+            return self.model
+        times, maturity = self.curve.maturities, as_number(maturity)
+        nearest = backend(times, maturity).searchsorted((times[1:] + times[:-1]) / 2, maturity)
+        if isinstance(nearest, np.integer):
+            return self.model[nearest]
+        return jax.tree.map(lambda *values: backend(*values, nearest).stack(values)[nearest], *self.model)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the fit as versioned JSON. If that fails, any file already at `path` stays as it was."""
+        storage.save(path, vars(self))
+
+    @classmethod
+    def load(cls, path: str | os.PathLike[str]) -> Self:
+        """Read what `save` wrote, or raise a `ValueError` that says what is wrong with the file.
+
+        Nothing in the file is executed or imported, so the class of a model of your own must already be defined.
+        """
+        fields = storage.load(path)
+        return cls(**fields | {"residuals": Residuals(**fields["residuals"])})
+
+
+def _short(value: Number) -> str:
+    return f"{value:.6g}" if isinstance(value, float) else str(value)

@@ -1,0 +1,174 @@
+"""The compiled loop: any optax optimiser on a sum of squares, from several starts at once."""
+
+import functools
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import optax
+
+from jspitzer.engines.base import Method
+from jspitzer.fields import Number, is_double
+from jspitzer.fitting.marquardt import LEVENBERG_MARQUARDT, damped_step
+from jspitzer.fitting.space import Box, Space
+from jspitzer.fitting.targets import Target
+
+# Distances from an edge are compared with the typical one. Beyond these factors, in turn, a parameter is drawn back if
+# that costs next to nothing; is reported as at its edge; and may go no further.
+NEAR, EDGE, LIMIT = 1e1, 1e3, 1e5
+
+_RACE = 40  # Steps after which a start that trails a finished one is given up.
+_CHUNK = 20  # Steps between reports of progress.
+
+matmul = functools.partial(jnp.matmul, precision=jax.lax.Precision.HIGHEST)
+
+
+class Problem(NamedTuple):
+    """A least-squares problem in unconstrained coordinates. `pull` weighs each one's distance from near `home`."""
+
+    space: Space
+    target: Target
+    methods: tuple[Method | None, ...]
+    home: Box
+    pull: Number
+
+    def residuals(self, x: jax.Array) -> tuple[jax.Array, jax.Array]:
+        """The numbers whose squares sum to the loss, and the model's prices."""
+        prices = self.target.prices(self.space.model(x), self.methods)
+        astray = x - self.home.widened(NEAR).nearest(x)
+        return jnp.concatenate([self.target.residuals(prices), self.pull * astray]), prices
+
+    def loss(self, x: jax.Array) -> jax.Array:
+        """The sum of squares: NaN where the model is invalid or cannot be priced."""
+        return jnp.sum(self.residuals(x)[0] ** 2)
+
+
+class Point(NamedTuple):
+    """What is known at `x`. `gain` is how much a Newton step would lower the loss; `curvature` is 2JᵀJ."""
+
+    x: Any
+    loss: Any
+    gain: Any
+    curvature: Any
+    prices: Any
+
+    @property
+    def is_settled(self) -> Any:
+        """Whether more steps could change nothing but the last digits."""
+        share, floor = (1e-13, 1e-19) if is_double() else (1e-6, 1e-12)
+        return self.gain <= share * self.loss + floor
+
+    @property
+    def has_converged(self) -> Any:
+        """Whether the loss is within a small share of its minimum, or the errors within the pricer's own."""
+        share, floor = (1e-5, 1e-12) if is_double() else (1e-3, 1e-8)
+        return (self.gain <= share * self.loss + floor) & (self.loss < np.inf)
+
+
+class State(NamedTuple):
+    """One start's progress: the point to try next, the best so far, and the steps made since that last improved."""
+
+    x: Any
+    memory: Any
+    best: Point
+    idle: Any
+
+
+class Settings(NamedTuple):
+    """An optimiser, the most steps that it may take, and the most that it may take in a row without improving."""
+
+    optimizer: Any
+    max_steps: int
+    patience: int
+
+    @classmethod
+    def of(cls, optimizer: Any, max_steps: int | None) -> "Settings":
+        """The settings for a caller's arguments. A first-order method needs many steps, and does not always descend."""
+        if optimizer is None:
+            return cls(LEVENBERG_MARQUARDT, max_steps or 300, 8)
+        if not (hasattr(optimizer, "init") and hasattr(optimizer, "update")):
+            raise ValueError(f"optimizer= must be an optax optimiser such as optax.adam(0.05), but is {optimizer!r}")
+        return cls(optimizer, max_steps or 10_000, 300)
+
+
+def initial_state(optimizer: Any, problem: Problem, x: jax.Array) -> State:
+    """The state before the first step from `x`."""
+    x = problem.home.widened(LIMIT).nearest(x)
+    worst = jnp.array(jnp.inf, x.dtype)
+    best = Point(x, worst, jnp.nan * worst, jnp.diag(0 * x), jnp.nan * problem.target.price)
+    return State(x, optimizer.init(x), best, jnp.zeros((), int))
+
+
+def step(optimizer: Any, problem: Problem, state: State) -> State:
+    """Evaluate the loss and its Jacobian at `state.x`, and update once. Where it is NaN, go half way back instead."""
+    x, box = state.x, problem.home.widened(LIMIT)
+
+    def twice(x: jax.Array) -> tuple:
+        result = problem.residuals(x)
+        return result[0], result
+
+    jacobian, (residuals, prices) = jax.jacfwd(twice, has_aux=True)(x)
+    loss, gradient = jnp.sum(residuals**2), 2 * matmul(residuals, jacobian)
+    free = ~((x <= box.lower) & (gradient > 0) | (x >= box.upper) & (gradient < 0))
+    gradient, curvature = gradient * free, 2 * matmul(jacobian.T, jacobian) * jnp.outer(free, free)
+    gain = -jnp.sum(gradient * damped_step(gradient, curvature)) / 2
+    usable = jnp.isfinite(loss + gain)
+    better = usable & (loss < state.best.loss)
+    best = optax.tree.where(better, Point(x, loss, abs(gain), curvature, prices), state.best)
+
+    def value_fn(x: jax.Array, curvature: Any = None) -> jax.Array:  # A line search insists that it take every extra.
+        return problem.loss(box.nearest(x))
+
+    update, memory = optax.with_extra_args_support(optimizer).update(
+        gradient, state.memory, x, value=loss, grad=gradient, value_fn=value_fn, curvature=curvature
+    )
+    usable &= jnp.isfinite(update).all()
+    x, memory = optax.tree.where(usable, (box.nearest(x + update), memory), ((x + best.x) / 2, state.memory))
+    return State(x, memory, best, jnp.where(better, 0, state.idle + 1))
+
+
+@functools.partial(jax.jit, static_argnums=0)
+def _begin(optimizer: Any, problem: Problem, starts: jax.Array) -> State:
+    return jax.vmap(functools.partial(initial_state, optimizer, problem))(starts)
+
+
+@functools.partial(jax.jit, static_argnums=0)
+def _advance(optimizer: Any, problem: Problem, states: State, count: Any, until: Any, patience: Any) -> tuple:
+    """Step every start until the race is over or `count` is `until`. Also gives the best point of them all."""
+
+    def finished(state: State) -> jax.Array:
+        return state.best.is_settled | (state.idle >= jnp.where(state.best.loss < jnp.inf, patience, 1))
+
+    def is_over(states: State, count: jax.Array) -> jax.Array:
+        done = finished(states)
+        return done.all() | (done[jnp.argmin(states.best.loss)] & (count >= _RACE))
+
+    def onward(state: State) -> State:
+        return optax.tree.where(finished(state), state, step(optimizer, problem, state))
+
+    states, count = jax.lax.while_loop(
+        lambda carry: ~is_over(*carry) & (carry[1] < until),
+        lambda carry: (jax.vmap(onward)(carry[0]), carry[1] + 1),
+        (states, count),
+    )
+    return states, count, jax.tree.map(lambda leaf: leaf[jnp.argmin(states.best.loss)], states.best)
+
+
+def minimise(
+    problem: Problem, starts: Number, settings: Settings, report: Callable[[int], None] | None
+) -> tuple[Point, Any]:
+    """The best point reached from any row of `starts`, and the number of steps.
+
+    To `report` progress the loop runs in chunks, so that the compiled code never calls back to the host.
+    """
+    optimizer, max_steps, patience = settings
+    states, count = _begin(optimizer, problem, starts), np.zeros((), np.int32)
+    for until in (*range(_CHUNK, max_steps if report else 0, _CHUNK), max_steps):
+        states, count, best = _advance(optimizer, problem, states, count, until, patience)
+        if report:
+            report(int(count))
+            if count < until:
+                break
+    return best, count

@@ -1,0 +1,177 @@
+"""The file format of a fit: strict JSON, in which NaN is null and an infinity is "inf" or "-inf"."""
+
+import dataclasses
+import datetime
+import json
+import math
+import os
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import jax
+import numpy as np
+
+from jspitzer import models
+from jspitzer.fields import Times, batch_shape, finite, positive
+from jspitzer.fitting.parameters import named_parameters
+from jspitzer.fitting.targets import LOSSES
+from jspitzer.models import Model
+from jspitzer.quotes.atomic import write_atomically
+from jspitzer.quotes.curve import Curve
+
+FORMAT, VERSION = "jspitzer fit", 1
+
+_MAX_BYTES = 2**28  # The residuals of three million quotes.
+_NON_FINITE = {None: math.nan, "inf": math.inf, "-inf": -math.inf}
+_RESIDUALS = ("maturity", "price", "vol", "inside_spread")
+
+
+def plain(value: Any) -> Any:
+    """`value` as lists, dicts and scalars that strict JSON can hold. A model becomes its name and its parameters."""
+    if isinstance(value, Model):
+        kind = type(value)
+        origin = {} if getattr(models, kind.__name__, None) is kind else {"module": kind.__module__}
+        return {"name": kind.__name__, **origin, "parameters": plain(_fields(value))}
+    if isinstance(value, Mapping):
+        return {name: plain(each) for name, each in value.items()}
+    if isinstance(value, Times | np.ndarray | np.generic | jax.Array):
+        value = np.asarray(value).tolist()
+    if isinstance(value, list | tuple):
+        return [plain(each) for each in value]
+    if isinstance(value, float) and not math.isfinite(value):
+        return None if math.isnan(value) else str(value)
+    return value.isoformat() if isinstance(value, datetime.date) else value
+
+
+def _fields(record: Any) -> dict[str, Any]:
+    return {field.name: getattr(record, field.name) for field in dataclasses.fields(record) if field.init}
+
+
+def save(path: str | os.PathLike[str], fit: Mapping[str, Any]) -> None:
+    """Write the fields of a fit, one entry a line, once it is sure that its model can be read back."""
+    entries = {"format": FORMAT, "version": VERSION, **fit}
+    entries |= {"curve": _fields(fit["curve"]), "residuals": fit["residuals"]._asdict()}
+    try:
+        entries = plain(entries)
+        lines = [f"  {json.dumps(name)}: {json.dumps(each, allow_nan=False)}" for name, each in entries.items()]
+        if plain(_value(entries["model"])) != entries["model"]:
+            raise ValueError("its constructor does not take its fields as they are")
+    except (TypeError, ValueError) as error:
+        raise ValueError(f"the fit cannot be saved, as its model cannot be rebuilt from numbers: {error}") from None
+    write_atomically(path, "{\n" + ",\n".join(lines) + "\n}\n")
+
+
+def load(path: str | os.PathLike[str]) -> dict[str, Any]:
+    """The fields of the fit in a file."""
+    with open(path, "rb") as file:
+        content = file.read(_MAX_BYTES + 1)
+    if len(content) > _MAX_BYTES:
+        raise ValueError(f"{path} is not a saved fit: it is larger than {_MAX_BYTES >> 20} MB")
+    try:
+        entries = json.loads(content)
+    except (ValueError, RecursionError) as error:
+        raise ValueError(f"{path} is not a saved fit: it is not valid JSON ({error})") from None
+    if not isinstance(entries, dict) or entries.get("format") != FORMAT:
+        raise ValueError(f'{path} is not a saved fit: it lacks "format": "{FORMAT}"')
+    version = entries.get("version")
+    if type(version) is int and version > VERSION:
+        raise ValueError(
+            f"{path} has format version {version}, but this jspitzer reads only up to {VERSION}: upgrade it"
+        )
+    try:
+        _require(type(version) is int and version > 0, "version must be a positive whole number")
+        return _fit(entries)
+    except KeyError as error:
+        raise ValueError(f"{path} is damaged: it lacks the entry {error}") from None
+    except (ValueError, TypeError, AttributeError, OverflowError, RecursionError) as error:
+        raise ValueError(f"{path} cannot be loaded: {error}") from None
+
+
+def _require(condition: Any, message: str) -> None:
+    if not condition:
+        raise ValueError(message)
+
+
+def _entry(entries: dict[str, Any], name: str, *kinds: type) -> Any:
+    _require(type(entries[name]) in kinds, f"{name} must be of type {kinds[0].__name__}, but is {entries[name]!r:.60}")
+    return entries[name]
+
+
+def _number(name: str, value: Any) -> float:
+    if type(value) in (int, float):
+        return float(value)
+    _require(isinstance(value, str | None) and value in _NON_FINITE, f"{name} must be a number, but is {value!r:.60}")
+    return _NON_FINITE[value]
+
+
+def _columns(entries: dict[str, Any], names: tuple[str, ...]) -> dict[str, np.ndarray]:
+    columns = {name: np.array([_number(name, each) for each in _entry(entries, name, list)]) for name in names}
+    lengths = set(map(len, columns.values()))
+    _require(len(lengths) == 1 and 0 not in lengths, f"{', '.join(names)} must be equally long, and not empty")
+    return columns
+
+
+def _fit(entries: dict[str, Any]) -> dict[str, Any]:
+    curve, model = _curve(_entry(entries, "curve", dict)), _value(_entry(entries, "model", dict, list))
+    if isinstance(entries["model"], list):
+        alike = isinstance(model, tuple) and len({jax.tree.structure(each) for each in model}) == 1
+        _require(alike and len(model) == len(curve.maturities), "a list of models must hold one of a kind an expiry")
+    _require(batch_shape(model) == (), "each parameter must be one number")
+    for parameter, value in named_parameters(model).items():
+        _require(isinstance(value, float) and math.isfinite(value), f"{parameter.name} must be a finite number")
+    _require(entries["loss"] in LOSSES, f"loss must be one of {', '.join(LOSSES)}")
+    errors, edges = _entry(entries, "standard_errors", dict), _entry(entries, "edges", dict)
+    date = _entry(entries, "date", str, type(None))
+    return {
+        "model": model,
+        "price_rmse": _number("price_rmse", entries["price_rmse"]),
+        "vol_rmse": _number("vol_rmse", entries["vol_rmse"]),
+        "converged": _entry(entries, "converged", bool),
+        "steps": _entry(entries, "steps", int),
+        "standard_errors": {name: _number(name, each) for name, each in errors.items()},
+        "edges": {name: _entry(edges, name, bool) for name in edges},
+        "residuals": _columns(_entry(entries, "residuals", dict), _RESIDUALS),
+        "curve": curve,
+        "loss": entries["loss"],
+        "date": None if date is None else datetime.date.fromisoformat(date),
+    }
+
+
+def _curve(entries: dict[str, Any]) -> Curve:
+    curve = Curve(_number("spot", entries["spot"]), **_columns(entries, ("maturities", "rates", "dividends")))
+    rules = positive("spot", curve.spot), finite("rates", curve.rates), finite("dividends", curve.dividends)
+    with np.errstate(all="ignore"):
+        for rule in (*rules, Times(curve.maturities).rule("maturities")):
+            rule.enforce("curve")
+    return curve
+
+
+def _value(entry: Any) -> Any:
+    """A model, or a field of one. The model's own constructor checks it."""
+    if isinstance(entry, dict):
+        kind = _model_class(_entry(entry, "name", str), entry.get("module"))
+        static = {field.name for field in dataclasses.fields(kind) if field.metadata.get("static")}
+        given = _entry(entry, "parameters", dict)
+        return kind(**{name: each if name in static else _value(each) for name, each in given.items()})
+    if isinstance(entry, list):
+        return tuple(map(_value, entry)) if any(isinstance(each, dict) for each in entry) else list(map(_value, entry))
+    return None if entry is None else _number("a parameter", entry)
+
+
+def _model_class(name: str, module: Any) -> type[Model]:
+    """A built-in class, or else the latest of that name among those defined so far, from `module` if there is one."""
+    if module is None:
+        found = [kind for kind in _subclasses(Model) if kind is getattr(models, name, None)]
+        _require(found, f"{name!r:.60} is not a built-in model")
+        return found[0]
+    found = [kind for kind in _subclasses(Model) if kind.__name__ == name and kind is not getattr(models, name, None)]
+    found = [kind for kind in found if kind.__module__ == module] or found
+    advice = f"its model is the class {name!r:.60} of {module!r:.60}, which must be defined or imported first"
+    _require(len({kind.__module__ for kind in found}) == 1, advice)
+    return found[-1]
+
+
+def _subclasses(kind: type[Model]) -> Iterator[type[Model]]:
+    for subclass in kind.__subclasses__():
+        yield subclass
+        yield from _subclasses(subclass)
