@@ -1,0 +1,130 @@
+"""What a cell says: a word, a number in any locale's spelling, or nothing."""
+
+import math
+import re
+import unicodedata
+from collections import Counter
+from collections.abc import Callable, Iterable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+Cell = str | float  # Workbooks and DataFrames hold numbers as numbers. An empty cell is "".
+
+_LONGEST = 300  # No name, number or date is longer, and patterns need not search further.
+_MISSING = re.compile(r"[-‐–—―_.?*/ ]*|#?n[./]?a\.?|nan|nat|<na>|null|none|nil|\\n|missing", re.IGNORECASE)
+_CURRENCY = re.compile(r"(?:us|hk|[acr])?\$|[€£¥₹₩₿]|usd[tc]?|eur|gbp|chf|jpy|inr|btc|eth|rs\.?|pts", re.IGNORECASE)
+_PLAIN = re.compile(r"-?[0-9]+(\.[0-9]+)?")
+_KINDS = {
+    **dict.fromkeys(("c", "call", "calls", "ce", "calloption", "kauf", "achat", "compra"), "call"),
+    **dict.fromkeys(("p", "put", "puts", "pe", "putoption", "verkauf", "vente", "venta"), "put"),
+}
+
+
+def _spelling(decimal: str, group: str) -> re.Pattern[str]:
+    """Numbers with this decimal mark. Digits group in threes, or in India in twos before the last three."""
+    whole = rf"(?:\d+|[1-9]\d{{0,2}}(?:[{group} '’]\d{{3}})+|[1-9]\d?(?:{re.escape(group)}\d\d)+[{group}]\d{{3}})"
+    return re.compile(rf"[-+]?(?:{whole}(?:[{decimal}]\d*)?|[{decimal}]\d+)(?:[eE][-+]?\d+)?", re.ASCII)
+
+
+_SPELLINGS = {".": _spelling(".", ","), ",": _spelling(",", ".")}
+
+
+def text_of(cell: Cell) -> str:
+    """The cell as trimmed text, with full-width and other compatibility characters made plain."""
+    if not isinstance(cell, str):
+        return f"{cell:.0f}" if cell.is_integer() else repr(float(cell))
+    text = cell[:_LONGEST].strip()
+    if not text.isascii():
+        text = unicodedata.normalize("NFKC", text).replace("−", "-").replace("\u200b", "").strip()
+    return text[2:-1] if text.startswith('="') and text.endswith('"') else text
+
+
+def word_of(cell: Cell) -> str:
+    """Only the letters and digits of a cell, in lower case and without accents."""
+    return "".join(filter(str.isalnum, unicodedata.normalize("NFKD", text_of(cell)).casefold()))
+
+
+def is_missing(cell: Cell) -> bool:
+    """Whether the cell is empty, or holds a usual mark for a missing value."""
+    return isinstance(cell, str) and _MISSING.fullmatch(text_of(cell)) is not None
+
+
+def kind_of(cell: Cell) -> str | None:
+    """Which of "call" and "put" the cell says, if either."""
+    return _KINDS.get(word_of(cell))
+
+
+def each(function: Callable[[Any], Any], cells: Any, dtype: Any = float) -> np.ndarray:
+    """`function` of every cell, computed once for each distinct one."""
+    codes, distinct = pd.factorize(np.asarray(cells, dtype=object), use_na_sentinel=False)
+    return np.array([function(cell) for cell in distinct], dtype=dtype)[codes]
+
+
+def _digits(cell: str) -> tuple[str, float]:
+    """The cell without currency, percent sign or accountants' minus, and the factor for which those stand."""
+    text, factor = _CURRENCY.sub("", text_of(cell)).strip(), 1.0
+    if text.startswith("(") and text.endswith(")"):
+        text, factor = text[1:-1], -1.0
+    elif text.endswith("-"):
+        text, factor = text[:-1], -1.0
+    return (text[:-1].strip(), factor / 100) if text.endswith("%") else (text, factor)
+
+
+def number_of(cell: Cell, decimal: str = ".") -> float:
+    """The finite number in a cell, or NaN. "5%" is 0.05."""
+    if not isinstance(cell, str) or (decimal == "." and _PLAIN.fullmatch(cell)):
+        value = float(cell)
+    else:
+        text, factor = _digits(cell)
+        if not _SPELLINGS[decimal].fullmatch(text):
+            return math.nan
+        value = factor * float(re.sub(rf"[^\d{decimal}eE+-]", "", text).replace(",", "."))
+    return value if math.isfinite(value) else math.nan
+
+
+def is_number(cell: Cell) -> bool:
+    """Whether the cell is a number under either decimal mark."""
+    return any(not math.isnan(number_of(cell, decimal)) for decimal in _SPELLINGS)
+
+
+def _votes(cells: Any) -> Counter[str]:
+    """For each decimal mark, how many distinct cells only it can read, among enough of them to settle the matter."""
+    votes: Counter[str] = Counter()
+    for cell in pd.unique(np.asarray(cells, dtype=object)):
+        if isinstance(cell, str) and ("." in cell or "," in cell):
+            text = _digits(cell)[0]
+            marks = [mark for mark, spelling in _SPELLINGS.items() if spelling.fullmatch(text)]
+            if len(marks) == 1:
+                votes[marks[0]] += 1
+                if votes.total() == 1000:
+                    break
+    return votes
+
+
+class Numbers:
+    """Reads a file's numbers. The decimal mark is the one that a column's own cells show, or else the file's."""
+
+    def __init__(self, columns: Iterable[Any], separator: str, decimal: str | None) -> None:
+        if decimal not in (None, ".", ","):
+            raise ValueError(f"decimal= must be '.' or ',', but is {decimal!r}")
+        self.given, self.separator = decimal, separator
+        self.votes: Counter[str] = sum(map(_votes, columns), Counter())
+
+    def decimal(self, cells: Any) -> str:
+        """The decimal mark of some cells."""
+        if self.given:
+            return self.given
+        if votes := _votes(cells) or self.votes:
+            return votes.most_common(1)[0][0]
+        if self.separator != ",":
+            for cell in pd.unique(np.asarray(cells, dtype=object)):
+                if isinstance(cell, str) and "," in cell and is_number(cell):
+                    raise ValueError(f"the comma in {cell!r} may mark decimals or thousands: give decimal=',' or '.'")
+        return "."
+
+    def read(self, cells: Any) -> np.ndarray:
+        """The numbers in some cells, with NaN for any other cell."""
+        decimal = self.decimal(cells)
+        return each(lambda cell: number_of(cell, decimal), cells)

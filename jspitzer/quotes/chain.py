@@ -1,0 +1,88 @@
+"""The steps from files to `Quotes`, in order."""
+
+import contextlib
+import datetime
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from jspitzer.quotes import cleaning, units
+from jspitzer.quotes.expiries import written
+from jspitzer.quotes.forwards import curve_of
+from jspitzer.quotes.quotes import Quotes
+from jspitzer.quotes.rates import rates_at
+from jspitzer.quotes.reading import Reading
+from jspitzer.quotes.records import SIGNS, records_of
+from jspitzer.quotes.table import blaming, listing
+
+MAX_EXPIRIES = 20_000
+
+
+def quotes_in(sources: list[Any], reading: Reading) -> Quotes:
+    """The clean quotes in `sources`, which are parts of one chain."""
+    if not sources:
+        raise ValueError("there is no file to read: the list is empty")
+    frames = []
+    for source in sources:
+        with blaming(source):
+            frames.append(records_of(source, reading, among_others=len(sources) > 1))
+    with blaming(sources[0]) if len(sources) == 1 else contextlib.nullcontext():
+        return _cleaned(pd.concat(frames, ignore_index=True), reading)
+
+
+def _cleaned(quotes: pd.DataFrame, reading: Reading) -> Quotes:
+    days = quotes["date"].dropna().unique()
+    if len(days) > 1:
+        raise ValueError(f"the files have different quote dates ({listing(written(days))}): date= sets one for all")
+    today = datetime.date.fromordinal(int(days[0])) if len(days) else None
+    quotes = cleaning.one_underlying(quotes, reading)
+    listed = np.unique(quotes["maturity"])
+    if len(listed) > MAX_EXPIRIES:
+        raise ValueError(f"it is too large: the limit is {MAX_EXPIRIES:,} expiries")
+    quotes = cleaning.live_markets(quotes.assign(sign=quotes["sign"].fillna(SIGNS[reading.kind])), reading)
+    quotes, spot = _with_spot(quotes, reading)
+    quotes = units.with_units(quotes, spot, reading)
+    if (quotes["sign"].isna() & (quotes["unit"] == "price")).any():
+        raise ValueError("nothing says whether these are calls or puts: give kind=, or values='vol' for volatilities")
+    cleaning.check_kinds(quotes)
+
+    maturities = np.unique(quotes["maturity"])
+    rates, dividends = (rates_at(name, maturities, listed, today, reading) for name in ("rate", "dividend"))
+    quotes = units.in_money(quotes, spot, None if rates is None else pd.Series(rates, maturities), reading)
+    curve = curve_of(quotes, spot, rates, dividends, reading)
+    if not quotes["strike"].between(curve.spot / 10, curve.spot * 10).any():
+        raise ValueError(
+            f"no strike is near the spot {curve.spot:.6g}: check spot=, and decimal= if there are thousands"
+        )
+    if reading.kind and quotes["sign"].notna().all():
+        quotes = reading.drop(quotes, quotes["sign"] != SIGNS[reading.kind], f"not a {reading.kind}").assign(
+            paired=False
+        )
+    quotes = cleaning.free_of_arbitrage(cleaning.with_vols(quotes, curve), reading)
+
+    arrays = [
+        quotes[name].to_numpy(float, copy=True)
+        for name in ("strike", "maturity", "mid", "vol", "bid", "ask", "rate", "dividend")
+    ]
+    is_call = quotes["sign"].to_numpy() > 0
+    return Quotes(is_call, *arrays, curve.spot, today, tuple(reading.notes), tuple(reading.dropped.items()))
+
+
+def _with_spot(quotes: pd.DataFrame, reading: Reading) -> tuple[pd.DataFrame, float | None]:
+    """The spot, if known. A price of the underlying that changes with the expiry alone is a forward."""
+    stated = quotes["spot"].dropna()
+    if stated.empty:
+        return quotes, reading.spot
+    by_expiry = stated.groupby(quotes["maturity"])
+    within = (by_expiry.max() / by_expiry.min()).median() - 1
+    between = by_expiry.median().max() / by_expiry.median().min() - 1
+    if within > 0.05:  # More than a market moves while a chain is being saved.
+        raise ValueError(
+            f"its price of the underlying runs from {stated.min():g} to {stated.max():g}, so it mixes dates or "
+            "underlyings: name the column that tells them apart with columns=, or set this one aside with columns={'spot': None}"
+        )
+    if between > max(0.001, 5 * within):
+        reading.note("The file's price of the underlying changes with the expiry, and was read as the forward.")
+        return quotes.assign(forward=quotes["forward"].fillna(quotes["spot"])), reading.spot
+    return quotes, reading.spot or float(stated.median())

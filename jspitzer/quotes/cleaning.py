@@ -1,0 +1,181 @@
+"""Which quotes to keep: one underlying, two-sided and live markets, no arbitrage, and out of the money by choice."""
+
+import numpy as np
+import pandas as pd
+
+from jspitzer.market import Market
+from jspitzer.pricing.black import black_price, black_vega, black_vol
+from jspitzer.quotes.curve import Curve
+from jspitzer.quotes.reading import Reading
+from jspitzer.quotes.symbols import underlying_of
+from jspitzer.quotes.table import listing
+from jspitzer.quotes.units import rising_share
+
+_CONTRACT = ["maturity", "strike", "sign"]
+_VOL_TOLERANCE = 0.005  # A quote with no bid and ask is taken to be good to half a volatility point either way.
+_STRIDES = (1, 2, 4)  # Wider butterflies find the arbitrage that wide markets at the next strikes would hide.
+_ROUNDS = 30  # Each removes one quote from every arbitrage; real chains need two or three.
+_BATCH = 2048  # Black's formula is compiled once, for this many quotes.
+
+
+def one_underlying(quotes: pd.DataFrame, reading: Reading) -> pd.DataFrame:
+    """The quotes on `underlying=`, which is needed if there are several. A weekly series is not another underlying."""
+    names = quotes["underlying"].where(quotes["underlying"] != "", quotes["root"])
+    roots = set(names.unique()) - {""}
+    wanted = None if reading.underlying is None else str(reading.underlying).upper().lstrip("^$.")
+    families = names.map({name: underlying_of(name, roots) for name in roots | {""}})
+    if wanted is None:
+        if len(distinct := sorted(set(families.unique()) - {""})) > 1:
+            raise ValueError(f"it holds options on {listing(distinct)}: choose one with underlying=")
+    elif (chosen := (families == wanted) | (names == wanted) | (quotes["root"] == wanted)).any():
+        quotes = reading.drop(quotes, ~chosen, "on another underlying")
+    else:
+        raise ValueError(
+            f"underlying={reading.underlying!r} is not among those that it names: {listing(sorted(roots)) or 'none'}"
+        )
+    if quotes["style"].isin(["A", "AMERICAN"]).any():
+        reading.note("The file marks options as American. They are treated as European, which overstates volatilities.")
+    return quotes.assign(series=quotes["root"] + " " + quotes["series"] + " " + names)
+
+
+def live_markets(quotes: pd.DataFrame, reading: Reading) -> pd.DataFrame:
+    """One live, uncrossed, two-sided quote for each contract, with its `mid`."""
+    if not (quotes["maturity"] > 0).any():
+        raise ValueError("every option has expired by the quote date: check date= and date_format=")
+    quotes = reading.drop(quotes, quotes["maturity"] <= 0, "expired")
+    unquoted = quotes["bid"].isna() & quotes["ask"].isna()
+    quotes = quotes.assign(mid=quotes["mid"].where(unquoted, (quotes["bid"] + quotes["ask"]) / 2))
+    quoted = (quotes["ask"] > 0) | (quotes["mid"] > 0)
+    quotes["paired"] = _both_kinds(quotes, quoted)
+    quotes = reading.drop(quotes, unquoted & ~(quotes["mid"] > 0), "no price")
+    quotes = reading.drop(quotes, (quotes["bid"] <= 0) | (quotes["bid"].isna() & quotes["ask"].notna()), "zero bid")
+    quotes = reading.drop(quotes, (quotes["bid"] > 0) & ~(quotes["ask"] > 0), "no ask")
+    quotes = reading.drop(quotes, quotes["bid"] > quotes["ask"], "crossed")
+    return _distinct(_one_series(quotes, reading), reading)
+
+
+def _both_kinds(quotes: pd.DataFrame, among: pd.Series) -> pd.Series:
+    """Whether each quote's strike and expiry have both a call and a put `among` the quotes."""
+    sides = quotes["sign"].where(among).groupby([quotes["maturity"], quotes["strike"]])
+    return sides.transform("max") > sides.transform("min")
+
+
+def _one_series(quotes: pd.DataFrame, reading: Reading) -> pd.DataFrame:
+    """Series that expire on one day settle at different hours, and must not be mixed: the larger one stays."""
+    sizes = quotes.groupby(["maturity", "series"]).size().sort_values(kind="stable")
+    largest = dict(iter(sizes.index))
+    return reading.drop(quotes, quotes["series"] != quotes["maturity"].map(largest), "second series of an expiry")
+
+
+def _distinct(quotes: pd.DataFrame, reading: Reading) -> pd.DataFrame:
+    repeated = quotes.duplicated(_CONTRACT)
+    if not repeated.any():
+        return quotes
+    first = quotes.groupby(_CONTRACT, dropna=False)["mid"].transform("first")
+    difference = abs(np.log(quotes["mid"] / first))[repeated]
+    if repeated.mean() > 0.2 and difference.median() > 0.25 and quotes["seconds"].nunique() == 1:
+        raise ValueError(
+            f"the same contract comes again at quite another price, as on line {quotes['line'][difference.idxmax()]}: "
+            "if a column tells them apart, name it with columns= as the kind, expiry, date or underlying"
+        )
+    if difference.max() > 0:
+        reading.note("Where a contract has several quotes, the latest was kept, or else the first in the file.")
+    return reading.drop(quotes, repeated, "duplicate")
+
+
+def check_kinds(quotes: pd.DataFrame) -> None:
+    """Refuse calls that get dearer with the strike, and puts that get cheaper."""
+    priced = quotes[quotes["unit"] == "price"].sort_values(["sign", "maturity", "strike"])
+    for sign, kind, way in ((1, "call", "dearer"), (-1, "put", "cheaper")):
+        side = priced[priced["sign"] == sign]
+        if rising_share(sign * side["strike"].where(side["maturity"].diff() == 0), side["mid"]) > 0.8:
+            raise ValueError(
+                f"its {kind}s get {way} as the strike rises, which no {kind} does: check kind= and values="
+            )
+
+
+def with_vols(quotes: pd.DataFrame, curve: Curve) -> pd.DataFrame:
+    """`quotes` with `mid`, `bid` and `ask` as prices, and with `vol`, `vega`, `rate`, `dividend` and `forward`."""
+    maturity, strike = quotes["maturity"].to_numpy(), quotes["strike"].to_numpy()
+    expiry = np.searchsorted(curve.maturities, maturity)
+    rate, dividend = curve.rates[expiry], curve.dividends[expiry]
+    forward = curve.spot * np.exp((rate - dividend) * maturity)
+    sign = np.where(quotes["sign"].isna(), np.where(strike >= forward, 1.0, -1.0), quotes["sign"])
+
+    def black(formula: object, *arguments: object) -> np.ndarray:
+        columns = np.pad(np.stack([*arguments, rate, dividend]), ((0, 0), (0, -len(sign) % _BATCH)), mode="edge")
+        market = Market(curve.spot, 0.0)
+        batches = np.split(columns, columns.shape[1] // _BATCH, axis=1)
+        results = [formula(*batch[:-2], market.replace(rate=batch[-2], dividend=batch[-1])) for batch in batches]
+        return np.concatenate(results, dtype=float)[: len(sign)]
+
+    is_vol = (quotes["unit"] == "vol").to_numpy()
+    values = {name: quotes[name].to_numpy() for name in ("mid", "bid", "ask")}
+    vol = (
+        values["mid"]
+        if is_vol.all()
+        else np.where(is_vol, values["mid"], black(black_vol, sign, strike, maturity, values["mid"]))
+    )
+    if is_vol.any():
+        values = {
+            name: np.where(is_vol, black(black_price, sign, strike, maturity, value), value)
+            for name, value in values.items()
+        }
+    vega = black(black_vega, strike, maturity, vol)
+    return quotes.assign(**values, sign=sign, vol=vol, vega=vega, rate=rate, dividend=dividend, forward=forward)
+
+
+def free_of_arbitrage(quotes: pd.DataFrame, reading: Reading) -> pd.DataFrame:
+    """The quotes inside the no-arbitrage bounds and in line with their neighbours, out of the money by choice."""
+    outside = ~(quotes["vol"] > 0)
+    if outside.mean() > 0.5 or not 1e-3 < quotes["vol"][~outside].median() < 10:
+        raise ValueError(
+            "most prices are impossible at these strikes and forwards: check spot=, rate=, dividend=, kind= and date=, "
+            "and values= if they are volatilities or fractions of the underlying"
+        )
+    inside = quotes["sign"] * (quotes["forward"] - quotes["strike"]) > 0
+    inside |= (quotes["forward"] == quotes["strike"]) & (quotes["sign"] < 0)
+    quotes = reading.drop(quotes, inside & quotes["paired"], "in the money")
+    outside = ~(quotes["vol"] > 0)
+    if outside.mean() > 0.1:
+        reading.note(f"{outside.mean():.0%} of the prices are outside the no-arbitrage bounds: is the forward right?")
+    quotes = reading.drop(quotes, outside, "outside the no-arbitrage bounds").sort_values(
+        ["maturity", "sign", "strike"]
+    )
+    for _ in range(_ROUNDS):
+        if not (culprits := _culprits(quotes)).any():
+            break
+        quotes = reading.drop(quotes, culprits, "arbitrage between strikes")
+    return quotes.sort_values(_CONTRACT)
+
+
+def _culprits(quotes: pd.DataFrame) -> np.ndarray:
+    """In each spread or butterfly that could be bought for less than nothing, the quote furthest from the smile."""
+    smile = quotes.groupby(["maturity", "sign"]).ngroup().to_numpy()
+    strike, sign, vol = (quotes[name].to_numpy() for name in ("strike", "sign", "vol"))
+    slack = _VOL_TOLERANCE * quotes["vega"]
+    rounding = 1e-9 * quotes["forward"]
+    bid = (quotes["bid"].fillna(quotes["mid"] - slack) - rounding).to_numpy()
+    ask = (quotes["ask"].fillna(quotes["mid"] + slack) + rounding).to_numpy()
+    discount = np.exp(-quotes["rate"] * quotes["maturity"]).to_numpy()
+    index = np.arange(len(smile))
+    starts, ends = np.searchsorted(smile, smile), np.searchsorted(smile, smile, side="right") - 1
+    # The window of five moves inward at the ends of a smile, so that a wrong quote there is outvoted too.
+    centre = np.minimum(np.maximum(index, starts + 2), np.maximum(ends - 2, starts))
+    window = np.clip(centre[:, None] + np.arange(-2, 3), starts[:, None], ends[:, None])
+    oddness = abs(np.log(vol / np.median(vol[window], axis=1)))
+    culprits = np.zeros(len(smile), bool)
+    for stride in _STRIDES:
+        left = index[index + stride <= ends]
+        cheap, dear = np.where(sign[left] > 0, [left + stride, left], [left, left + stride])
+        width = discount[left] * abs(strike[dear] - strike[cheap])
+        spreads = np.stack([cheap, dear])[:, (bid[cheap] > ask[dear]) | (bid[dear] - ask[cheap] > width)]
+        left = index[index + 2 * stride <= ends]
+        body, right = left + stride, left + 2 * stride
+        share = (strike[right] - strike[body]) / (strike[right] - strike[left])
+        butterflies = np.stack([body, left, right])[:, bid[body] > share * ask[left] + (1 - share) * ask[right]]
+        for legs in (spreads, butterflies):
+            culprits[np.take_along_axis(legs, oddness[legs].argmax(axis=0)[None], axis=0)] = True
+        if culprits.any():
+            break
+    return culprits

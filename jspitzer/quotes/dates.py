@@ -1,0 +1,218 @@
+"""Dates and lengths of time, in any spelling that has only one reading."""
+
+import datetime
+import re
+from collections.abc import Iterable
+from typing import Any
+
+from jspitzer.quotes.cells import Cell, is_number, number_of, text_of, word_of
+
+YEAR = 365  # Days: maturities are Act/365.
+UNITS = {"days": 1 / YEAR, "weeks": 7 / YEAR, "months": 1 / 12, "years": 1.0}
+
+_MONTH_NAMES = (  # English, German, French, Spanish, Italian, Dutch and Portuguese.
+    "january januar janvier enero gennaio januari janeiro",
+    "february februar fevrier febrero febbraio februari fevereiro",
+    "march marz mrz maerz mars marzo maart mrt marco",
+    "april avril abril aprile",
+    "may mai mayo maggio mei maio",
+    "june juni juin junio giugno junho",
+    "july juli juillet julio luglio julho",
+    "august aout agosto augustus",
+    "september septembre septiembre settembre setembro",
+    "october oktober octobre octubre ottobre outubro",
+    "november novembre noviembre novembro",
+    "december dezember decembre diciembre dicembre dezembro",
+)
+_MONTHS = {
+    name[:length]: month
+    for month, names in enumerate(_MONTH_NAMES, 1)
+    for name in names.split()
+    for length in (3, 4, len(name))
+    if name[:length] != "jui"
+}
+_TIME = re.compile(r"(?:T|[\s,]+(?:at |@ ?)?)\d\d?:\d\d.*", re.IGNORECASE)
+_DECORATION = re.compile(
+    r"\(.*\)|:[wmq]$|\b(?:mon|tues?|wed(?:nes)?|thu(?:rs?)?|fri|sat(?:ur)?|sun)(?:day)?\b|(?<=\d)(?:st|nd|rd|th)\b"
+    r"|\b(?:of|de|[ap]m|weekly|monthly)\b|[年月日년월일]",
+    re.IGNORECASE,
+)
+_NUMERIC = re.compile(r"(\d\d?)([-/. ]) ?(\d\d?)\2 ?(\d{4}|\d\d)")
+_TENOR = re.compile(r"([\d.,]+) ?(d|dte|days?|w|wks?|weeks?|m|mo|mths?|months?|y|yrs?|years?)", re.IGNORECASE)
+_IN_TEXT = re.compile(
+    r"(?<![\d.])(?:\d{4}([-/._])\d\d?\1\d\d?|\d\d?([-/.])\d\d?\2(?:\d{4}|\d\d)|(?:19|20)\d{6}"
+    r"|\d\d?(?:st|nd|rd|th|\.)?[- ]?(?P<late>[^\W\d_]{3,10})\.?[-, ]{0,2}'?(?:\d{4}|\d\d)"
+    r"|(?<![^\W\d_])(?P<early>[^\W\d_]{3,10})\.?[- ]?\d\d?(?:st|nd|rd|th)?(?:[-, ]{1,2}\d{4}| ?'\d\d))(?![\d:])"
+)
+_SPREADSHEET_EPOCH = datetime.date(1899, 12, 30)
+
+
+def tenor_of(cell: Cell) -> float | None:
+    """The years in a length of time such as "3M" or "45 days"."""
+    match = _TENOR.fullmatch(text_of(cell))
+    if not match or not is_number(match[1]):
+        return None
+    unit = next(years for name, years in UNITS.items() if name[0] == match[2][0].lower())
+    return number_of(match[1].replace(",", ".")) * unit
+
+
+def dates_in(text: str) -> list[tuple[str, str]]:
+    """Each full date in running text, after the words that lead up to it."""
+    found, start, end = [], 0, 0
+    while match := _IN_TEXT.search(text, start):
+        month = match["late"] or match["early"]
+        if month is None or word_of(month) in _MONTHS:
+            found.append((text[end : match.start()], match[0]))
+            start = end = match.end()
+        else:
+            start = match.start() + 1
+    return found
+
+
+def _bare(cell: Cell) -> str:
+    return _DECORATION.sub(" ", _TIME.sub("", text_of(cell))).strip(" ,.")
+
+
+def _year(digits: str) -> int:
+    """A year of two digits lies between 1970 and 2069."""
+    return int(digits) if len(digits) > 2 else 1970 + (int(digits) - 70) % 100
+
+
+class Calendar:
+    """Reads a file's dates. Whether the day or the month comes first is settled by all of them together."""
+
+    def __init__(self, cells: Iterable[Cell], date_format: str | None = None) -> None:
+        if date_format is not None and "%" not in str(date_format):
+            raise ValueError(f"date_format= must be a pattern such as '%d/%m/%Y', but is {date_format!r}")
+        self.format = date_format
+        self.today: datetime.date | None = None  # The quote date, which supplies a missing year.
+        self.notes: dict[str, None] = {}
+        fields = [match for cell in cells if (match := _NUMERIC.fullmatch(_bare(cell)))]
+        orders = {int(match[1]) > 12 for match in fields if (int(match[1]) > 12) != (int(match[3]) > 12)}
+        self.day_first = orders.pop() if len(orders) == 1 else None
+        self.mixed = len(orders) > 1
+        # 26/03/20 and 26/06/19 are more likely two dates of 2026 than the 26th in two different years.
+        short = [match for match in fields if len(match[4]) == 2]
+        self.year_first = len({match[1] for match in short}) < len({match[4] for match in short}) or any(
+            match[2] == "-" and int(match[1]) > 12 and int(match[4]) <= 31 for match in short
+        )
+        if date_format and "%d" in date_format and "%m" in date_format and not date_format.lower().startswith("%y"):
+            self.day_first = date_format.index("%d") < date_format.index("%m")
+            self.mixed = self.year_first = False
+
+    def date(self, cell: Cell) -> datetime.date | None:
+        """The date in a cell, or None. One that has two readings raises a `ValueError`. The time of day is ignored."""
+        try:
+            return self._formatted(cell) or self._recognised(cell)
+        except _TwoReadingsError:
+            raise
+        except (ValueError, OverflowError):  # No such day.
+            return None
+
+    def argument(self, name: str, value: Any) -> datetime.date:
+        """The date that a caller gave as `name=`."""
+        try:
+            date = self.date(str(value))
+        except _TwoReadingsError:
+            date = None
+        if date is None or not re.search(r"\d{4}|\d\D+\d+\D+\d|\d[^\W\d]+\d", str(value)):
+            raise ValueError(f"{name}= must be a date such as 2026-03-13, but is {value!r}")
+        return date
+
+    def _formatted(self, cell: Cell) -> datetime.date | None:
+        if not self.format:
+            return None
+        yearless = not re.search("%[yYxcG]", self.format)
+        for text in (text_of(cell), _bare(cell)):
+            try:  # 2000 is a leap year, and so admits every day.
+                moment = datetime.datetime.strptime(text + " 2000" * yearless, self.format + " %Y" * yearless)
+            except (ValueError, re.error):
+                continue
+            if yearless:
+                return self._next(moment.month, moment.day)
+            return moment.date() if re.search("%[djxc]", self.format) else self._third_friday(moment.year, moment.month)
+        return None
+
+    def _recognised(self, cell: Cell) -> datetime.date | None:
+        text = _bare(cell)
+        if match := re.fullmatch(r"([0-9]{5,19})(?:[.,]\d*)?", text):
+            return self._from_digits(match[1])
+        if match := _NUMERIC.fullmatch(text):
+            return self._from_fields(match)
+        parts = re.findall(r"\d+|[^\W\d_]+", text)
+        numbers = [part for part in parts if part.isdecimal()]
+        words = [_MONTHS.get(word_of(part)) for part in parts if not part.isdecimal()]
+        lengths = [len(number) for number in numbers]
+        if not words and lengths[:1] == [4] and len(numbers) == 3:
+            return datetime.date(*map(int, numbers))
+        if not words and sorted(lengths) == [2, 4] and re.fullmatch(r"(19|20)\d\d[-/]\d\d|\d\d[-/](19|20)\d\d", text):
+            return self._third_friday(*sorted(map(int, numbers), reverse=True))
+        if len(words) != 1 or (month := words[0]) is None:
+            return None
+        if len(numbers) == 2:
+            year, day = numbers if lengths[0] == 4 else numbers[::-1]
+            return datetime.date(_year(year), month, int(day)) if len(year) in (2, 4) else None
+        if lengths == [4] or (lengths == [2] and "'" in text):
+            return self._third_friday(_year(numbers[0]), month)
+        return self._from_month_and_number(text, month, numbers[0]) if lengths in ([1], [2]) else None
+
+    def _from_digits(self, digits: str) -> datetime.date | None:
+        if len(digits) == 5:
+            return _SPREADSHEET_EPOCH + datetime.timedelta(int(digits)) if 20_000 < int(digits) < 80_000 else None
+        if len(digits) == 6:
+            if re.fullmatch(r"(199\d|20[2-9]\d|20[01]\d)(0[1-9]|1[0-2])", digits):
+                return self._third_friday(int(digits[:4]), int(digits[4:]))
+            self.notes["Dates of six digits were read as year, month, day; date_format= overrides that."] = None
+            return datetime.date(_year(digits[:2]), int(digits[2:4]), int(digits[4:]))
+        if len(digits) in (8, 12, 14) and digits[:2] in ("19", "20"):
+            return datetime.date(int(digits[:4]), int(digits[4:6]), int(digits[6:8]))
+        if len(digits) in (10, 13, 16, 19):  # Unix time, from seconds to nanoseconds.
+            return datetime.date(1970, 1, 1) + datetime.timedelta(seconds=int(digits[:10]))
+        return None
+
+    def _from_fields(self, match: re.Match[str]) -> datetime.date:
+        first, second, day_first = int(match[1]), int(match[3]), self.day_first
+        if len(match[4]) == 2 and self.year_first and first > 12:
+            raise _TwoReadingsError(match[0], "the year may come first or last", "%y-%m-%d", "%d-%m-%y", match[2])
+        if day_first is None and not self.mixed and (first == second or max(first, second) > 12 or match[2] == "."):
+            day_first = second <= 12
+            if first != second and max(first, second) <= 12:
+                self.notes["Dates with dots were read as day.month.year; date_format= overrides that."] = None
+        if day_first is None:
+            year = "%Y" if len(match[4]) == 4 else "%y"
+            cause = "the file mixes day-first and month-first dates" if self.mixed else "day or month may come first"
+            raise _TwoReadingsError(match[0], cause, f"%d-%m-{year}", f"%m-%d-{year}", match[2])
+        return datetime.date(_year(match[4]), *((second, first) if day_first else (first, second)))
+
+    def _from_month_and_number(self, text: str, month: int, number: str) -> datetime.date:
+        """ "Jun 26" is a contract month if that year is near, and that day is not itself a Friday in the year ahead."""
+        if self.today is None:
+            raise _TwoReadingsError(text, "it has no year or no day, and there is no date=", "%b-%y", "%b-%d", " ")
+        near = 0 <= _year(number) - self.today.year <= 10
+        if near and (not 1 <= int(number) <= 28 or self._next(month, int(number)).weekday() != 4):
+            return self._third_friday(_year(number), month)
+        mark = re.sub(r"\w", "", text)
+        raise _TwoReadingsError(text, "its number may be a year or a day", "%b-%y", "%b-%d", mark)
+
+    def _next(self, month: int, day: int) -> datetime.date:
+        if self.today is None:
+            raise _TwoReadingsError(f"{month}/{day}", "it has no year, and there is no date=", "%m-%d-%Y", "%m-%d", "/")
+        return datetime.date(self.today.year + ((month, day) < (self.today.month, self.today.day)), month, day)
+
+    def _third_friday(self, year: int, month: int) -> datetime.date:
+        self.notes["An expiry given as a month was taken to be its third Friday."] = None
+        return datetime.date(year, month, 15 + (4 - datetime.date(year, month, 15).weekday()) % 7)
+
+
+class _TwoReadingsError(ValueError):
+    def __init__(self, text: str, cause: str, one: str, other: str, mark: str) -> None:
+        one, other = one.replace("-", mark), other.replace("-", mark)
+        super().__init__(f"the date {text!r} is ambiguous, as {cause}: give date_format={one!r} or {other!r}")
+
+
+def is_date(cell: Cell) -> bool:
+    """Whether a cell is a date under some reading."""
+    try:
+        return Calendar(()).date(cell) is not None
+    except ValueError:
+        return True

@@ -1,0 +1,100 @@
+"""Each expiry's forward and discount factor, from the caller's rates, the file's columns or put–call parity."""
+
+import warnings
+
+import numpy as np
+import pandas as pd
+
+from jspitzer.quotes.curve import Curve, zero_rate
+from jspitzer.quotes.parity import parity_lines, parity_rates
+from jspitzer.quotes.reading import Reading
+
+_USEFUL_ERROR = 0.02  # A rate from parity that is less certain than this says no more than a guess.
+_MONTH = 1 / 12  # Over less time, the noise in two forwards swamps the carry between them.
+
+
+def curve_of(
+    quotes: pd.DataFrame, spot: float | None, rates: np.ndarray | None, dividends: np.ndarray | None, reading: Reading
+) -> Curve:
+    """The curve at the maturities of `quotes`. `rates` and `dividends` are the caller's, at those maturities."""
+    stated = quotes.groupby("maturity")[["forward", "rate", "dividend"]].median()
+    maturities = stated.index.to_numpy()
+    lines = parity_lines(quotes)
+    if rates is None:
+        rates = _spread_over(maturities, stated["rate"])
+    implied = rates is None
+    if implied and len(lines):
+        estimates, errors = parity_rates(lines)
+        rates = _spread_over(maturities, pd.Series(estimates, lines.index)[errors < _USEFUL_ERROR])
+    discounts = np.exp(-pd.Series(0.0 if rates is None else rates, maturities) * maturities)
+    by_parity = (lines["strike"] + lines["gap"] / discounts).reindex(maturities)
+    forwards = stated["forward"].where(stated["forward"] > 0, by_parity.where(by_parity > 0)).dropna()
+    if forwards.empty:
+        dividends = _spread_over(maturities, stated["dividend"]) if dividends is None else dividends
+        return _from_rates(maturities, spot, rates, dividends, reading)
+    if spot is not None and dividends is not None and not implied:
+        return _compared(Curve(spot, maturities, rates, dividends), forwards, reading)
+    if spot is None:
+        known = None if rates is None else rates[0] - (0.0 if dividends is None else dividends[0])
+        spot = _spot_from(forwards, known, trusted=dividends is not None)
+        reading.note(f"With no spot given, {spot:.6g} was inferred from the forwards; spot= gives the true one.")
+    _check_spot(spot, forwards, reading)
+    carry = zero_rate(
+        maturities, forwards.index.to_numpy(), np.log(forwards.to_numpy() / spot) / forwards.index.to_numpy()
+    )
+    if implied and dividends is not None:
+        rates = carry + dividends
+    elif rates is None:
+        rates = np.full(len(maturities), carry[-1] if maturities[-1] > _MONTH else 0.0)
+        reading.note(f"The quotes do not determine the interest rate, and {rates[0]:.2%} was assumed; rate= gives it.")
+        if stated["forward"].isna().any():  # Parity's forwards depend a little on the discount factor.
+            return curve_of(quotes, spot, rates, None, reading)
+    return Curve(spot, maturities, rates, rates - carry)
+
+
+def _spread_over(maturities: np.ndarray, rates: pd.Series) -> np.ndarray | None:
+    rates = rates.dropna()
+    return zero_rate(maturities, rates.index.to_numpy(), rates.to_numpy()) if len(rates) else None
+
+
+def _from_rates(
+    maturities: np.ndarray, spot: float | None, rates: np.ndarray | None, dividends: np.ndarray | None, reading: Reading
+) -> Curve:
+    if spot is None or rates is None:
+        needed = [
+            f"{name}=" for name, value in (("spot", spot), ("rate", rates), ("dividend", dividends)) if value is None
+        ]
+        raise ValueError(
+            f"no strike has prices for both a call and a put, so parity gives no forward: give {', '.join(needed)}"
+        )
+    if dividends is None:
+        note = "Parity gives no forward and no dividend yield is known, so none was assumed; dividend= gives it."
+        reading.note(note)
+        warnings.warn(note, stacklevel=5)
+    return Curve(spot, maturities, rates, np.zeros(len(maturities)) if dividends is None else dividends)
+
+
+def _compared(curve: Curve, forwards: pd.Series, reading: Reading) -> Curve:
+    """The caller's curve, with a note if the quotes' own forwards are more than 0.2% away from it."""
+    gaps = curve.forward(forwards.index.to_numpy()) / forwards.to_numpy() - 1
+    if abs(worst := gaps[abs(gaps).argmax()]) > 0.002:
+        reading.note(f"The forwards from spot=, rate= and dividend= are up to {worst:+.2%} away from the quotes' own.")
+    return curve
+
+
+def _spot_from(forwards: pd.Series, carry: float | None, *, trusted: bool) -> float:
+    """The first forward brought back to today, at the carry between it and a later one unless `carry` is `trusted`."""
+    later = forwards[forwards.index > forwards.index[0] + _MONTH / 2]
+    if len(later) and not (trusted and carry is not None):
+        carry = np.log(later.iloc[0] / forwards.iloc[0]) / (later.index[0] - forwards.index[0])
+    return float(forwards.iloc[0] * np.exp(-(carry or 0.0) * forwards.index[0]))
+
+
+def _check_spot(spot: float, forwards: pd.Series, reading: Reading) -> None:
+    """Forwards stay right whatever the spot, but a wrong one gives an absurd yield and misplaces every barrier."""
+    excess = abs(np.log(forwards.iloc[0] / spot)) - 0.2 * forwards.index[0]  # Beyond a carry of 20% a year.
+    message = f"the spot {spot:.6g} is far from the first forward, {forwards.iloc[0]:.6g}: check spot="
+    if not excess < np.log(2):
+        raise ValueError(message)
+    if excess > 0.02:
+        reading.note(f"T{message[1:]}.")

@@ -1,0 +1,179 @@
+"""What the name of a column means."""
+
+import functools
+import re
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+from jspitzer.quotes.cells import is_number, text_of, word_of
+from jspitzer.quotes.dates import is_date, tenor_of
+from jspitzer.quotes.table import COMPLETE
+
+_END = "(?:expiry|expiration|expire|expir|exp|maturity|mat)"
+_VOL = "(?:iv|ivol|ivm|imp(?:l|lied)?vol(?:atility|a)?|volatility|sigma|implizitevolatilitat|volatilite(?:implicite)?)"
+_BID, _ASK = "(?:bid|geld|geldkurs)", "(?:ask|offer|brief|briefkurs)"
+_ASSET = "(?:underlying|underlier|undrlyg|under|undl?|stock|stk|index|spot|asset|share|activeunderlying)"
+
+# For each role, patterns for its names as `word_of` gives them, from the best name to the worst.
+_NAMES = {
+    "strike": ("strikes?|strk|strkpric|strikepr|exercise(?:price)|basispreis|ausubungspreis|prixdexercice", "k|x"),
+    "moneyness": ("moneyness",),
+    "expiry": (
+        f"{_END}(?:date|dt|day|time|timestamp|datetime)?|expiries|expires|maturities|exdate|xprydt|enddate",
+        "verfall(?:stag|sdatum|stermin)?|falligkeit|echeance|vencimiento|scadenza|lasttradedateorcontractmonth",
+        f"(?:{_END}|contract|delivery)month|{_END}unix|ttm|tte|tau|t|texp|timeto{_END}|tenor|term|(?:rest)?laufzeit",
+    ),
+    "days": (f"dte|dtm|days|tage|days(?:left|(?:to|until|till){_END})|(?:{_END}|t|ttm|tenor|timeto{_END})(?:in)?days",),
+    "months": (f"months|monthsto{_END}|(?:{_END}|t|ttm|tenor|timeto{_END})(?:in)?months",),
+    "years": (f"yte|years|yearfrac(?:tion)?|yearsto{_END}|(?:{_END}|t|ttm|tenor|timeto{_END})(?:in)?(?:years?|yrs?|y)",),
+    "kind": ("kind|cp|pc|(?:callput|putcall|callorput|putorcall|cp|pc)(?:flag|ind|indicator)?", "type?|tp|right|flag|side|art"),
+    "iscall": ("iscall",),
+    "bid": (_BID, f"clos(?:e|ing){_BID}|{_BID}close|{_BID}1"),
+    "ask": (_ASK, f"clos(?:e|ing){_ASK}|{_ASK}close|{_ASK}1"),
+    "price": (
+        "mid|midpoint|midquote|mitte",
+        "mark|price|prices|px|premium|preis|prix|precio|prezzo|kurs|pramie|marketprice",
+        "(?:daily)?settle(?:ment)?|settlem|settlepr|sttlmpric|abrechnungspreis|value|quote",
+    ),
+    "last": ("last|lastsale|lasttraded?|latest|ltp|letzter|dernier", "close|closing|clspric|schlusskurs"),
+    "bid_vol": (f"{_BID}(?:{_VOL}|vol)|(?:{_VOL}|vol){_BID}|ivb",),
+    "ask_vol": (f"{_ASK}(?:{_VOL}|vol)|(?:{_VOL}|vol){_ASK}|iva",),
+    "vol": (f"(?:mid|mark|market|bs|black)?{_VOL}(?:mid)?|(?:mid|mark|market|bs|black)vol", "vols?|vola"),
+    "date": (
+        "(?:quote|trade|trading|valuation|value|pricing|data|asof|snapshot|business|observation)(?:date|day|dt)|asof",
+        "date|datum|fecha|traddt|handelstag",
+        "(?:quote|snapshot)?(?:datetime|timestamp)|(?:quote|snapshot)(?:time|readtime|unixtime)",
+    ),
+    "spot": (f"spot|s|s0|{_ASSET}(?:price|px|pric|last|close|value|level|mid|spot)(?:price)?|basiswertkurs",),
+    "spot_bid": (f"{_ASSET}bid",),
+    "spot_ask": (f"{_ASSET}ask",),
+    "forward": ("(?:implied|imp|i)?(?:forward|fwd)|f|futures?",),
+    "rate": ("r|rf|rate|irate|(?:interest|riskfree|zero)(?:rate)?|zins|zinssatz",),
+    "dividend": ("q|div(?:idend)?(?:yield|rate)|dividend",),
+    "symbol": ("symbol|sym|ticker|instrument(?:name|id)?|instid|contract|option|security|code|localsymbol", "name|description|id"),
+    "underlying": ("(?:underlying|undl?|root|act|stock)(?:symbol|ticker|name)|underlying|tckrsymb|secid|basiswert|stock",),
+    "series": ("root|tradingclass|amsettlement",),
+    "style": ("(?:exercise)?style|exercisetype",),
+}  # fmt: skip
+_BEFORE = "(?:details|lastquote|option|optn|opt|contract|best|px)?"
+_AFTER = "(?:price|px|prc)?(?:eod|1545|usd|eur|inr|btc|eth|pct|percent)?"
+_PATTERNS = [
+    (role, rank, re.compile(f"{_BEFORE}(?:{names}){_AFTER}"))
+    for role, choices in _NAMES.items()
+    for rank, names in enumerate(choices)
+]
+_SIDES = (re.compile(rf"(?P<side>{side})(?P<rest>.+)") for side in ("calls?|puts?", "ce|pe", "c|p"))
+_SIDED = (*_SIDES, re.compile(r"(?P<rest>.+?)(?P<side>calls?|puts?|ce|pe|c|p)"))
+
+VALUES = ("bid", "ask", "price", "last", "bid_vol", "ask_vol", "vol")
+TIMES = ("expiry", "days", "months", "years")
+ROLES = "strike, expiry, kind, price, bid, ask, vol, date, spot, forward, symbol, call_bid, put_ask and the like"
+
+
+class Meaning(NamedTuple):
+    """The role of a column, its rank among names for that role (the lowest wins), and "call" or "put" if it says."""
+
+    role: str
+    rank: int = 0
+    side: str | None = None
+
+
+def _lookup(word: str) -> Meaning | None:
+    return next((Meaning(role, rank) for role, rank, pattern in _PATTERNS if pattern.fullmatch(word)), None)
+
+
+@functools.lru_cache(maxsize=4096)
+def meaning_of(name: str) -> Meaning | None:
+    """What a column called `name` holds, if that is a usual name."""
+    name = re.sub(r"(?<=[^\d.])\.\d$", "", name)  # pandas calls the second "Bid" "Bid.1".
+    word = word_of(name)
+    if not word or word.isdigit():
+        return None
+    if word in ("call", "calls", "put", "puts"):  # Prices, or symbols: the cells will tell.
+        return Meaning("price", 1, word.rstrip("s"))
+    if found := _lookup(word):
+        return found
+    for pattern in _SIDED:
+        if (match := pattern.fullmatch(word)) and (found := _lookup(match["rest"])):
+            if found.role in (*VALUES, "symbol"):
+                return found._replace(side="call" if match["side"][0] == "c" else "put")
+    if (plain := re.sub(r"[(\[][^()\[\]]*[)\]]$", "", name).strip()) and plain != name:
+        return meaning_of(plain)
+    rows, *columns = re.split(r"[\\/]", name, maxsplit=1)  # The corner of a grid, such as "Strike\Expiry".
+    axes = [_lookup(word_of(part)) for part in (rows, *columns)]
+    if len(axes) == 2 and all(axis and axis.role in ("strike", "moneyness", *TIMES) for axis in axes):
+        return axes[0] if sum(bool(axis and axis.role in TIMES) for axis in axes) == 1 else None
+    return None
+
+
+def label_of(name: str) -> str | None:
+    """The strike or the expiry that heads a column of a grid, if `name` is one."""
+    label = re.sub(r"^[TK] ?[=_]? ?(?=\d)", "", name)
+    if not any(map(str.isdigit, label)):
+        return None
+    return label if is_number(label) or tenor_of(label) is not None or is_date(label) else None
+
+
+class Vocabulary:
+    """The meanings of column names, with a caller's `columns=` before the usual ones."""
+
+    def __init__(self, columns: Mapping[str, Any] | None) -> None:
+        if not isinstance(columns, Mapping | None):
+            raise ValueError(f"columns= must map meanings to names, as in {{'strike': 'K'}}, but is {columns!r}")
+        self.pairs = [(str(key), None if value is None else str(value)) for key, value in (columns or {}).items()]
+        for key, value in self.pairs:
+            if not meaning_of(key) and not (value and meaning_of(value)):
+                raise ValueError(f"columns= has the unknown meaning {key!r}: the meanings are {ROLES}")
+
+    def chosen(self, header: list[str]) -> list[tuple[Meaning | None, str | None]]:
+        """The caller's choices as (meaning, name). A pair may also come as (name, meaning), as pandas renames."""
+        words = set(map(_key, header))
+        choices = []
+        for key, value in self.pairs:
+            backwards = value and meaning_of(value) and (not meaning_of(key) or _key(value) not in words)
+            turned = backwards and (_key(key) in words or not meaning_of(key))
+            choices.append((meaning_of(str(value)), key) if turned else (meaning_of(key), value))
+        return choices
+
+    def absent(self, header: list[str]) -> list[str]:
+        """The names that the caller gave and the header lacks."""
+        return [name for _, name in self.chosen(header) if name is not None and _key(name) not in map(_key, header)]
+
+    def meanings(self, header: list[str]) -> list[Meaning | None]:
+        """The meaning of each name in a header. Those that the caller chose have rank −1."""
+        choices = [(meaning, name) for meaning, name in self.chosen(header) if meaning]
+        named = {_key(name): meaning._replace(rank=-1) for meaning, name in choices if name is not None}
+        taken = {meaning.role for meaning, _ in choices}
+        if taken & set(TIMES):
+            taken |= set(TIMES)
+        if taken & set(VALUES):  # Naming a price or a volatility sets the other kinds of value aside.
+            taken |= set(VALUES) - (
+                {"bid", "ask", "bid_vol", "ask_vol"} if taken & {"bid", "ask", "bid_vol", "ask_vol"} else set()
+            )
+        usual = [meaning if meaning and meaning.role not in taken else None for meaning in map(meaning_of, header)]
+        return [named.get(_key(name), meaning) for name, meaning in zip(header, usual, strict=True)]
+
+    def wanted(self, name: str) -> bool:
+        """Whether a column may be needed."""
+        chosen = any(_key(name) == _key(word or "") for pair in self.pairs for word in pair)
+        return bool(chosen or not name or meaning_of(name) or label_of(name))
+
+    def score(self, header: list[str]) -> int:
+        """How much a row looks like the header of quotes."""
+        meanings = self.meanings(header)
+        roles = {meaning.role for meaning in meanings if meaning}
+        known = sum(meaning is not None for meaning in meanings)
+        symbols = "symbol" in roles or any(word_of(name) in ("calls", "puts") for name in header)
+        if roles & set(VALUES) and (roles & {"strike", "moneyness"} or (symbols and roles - {"price", "last"})):
+            return 2 * COMPLETE + known + 100 * ("strike" in roles)
+        corner = word_of(header[0]) in ("", "unnamed0") or bool(meanings[0] and meanings[0].role in VALUES)
+        if not corner and not roles & {"strike", "moneyness", *TIMES}:
+            return known
+        labels = sum(label_of(name) is not None for name in header)
+        if labels > (0 if roles & {"strike", "moneyness"} else 1) and roles & {"strike", "moneyness", *TIMES}:
+            return COMPLETE + known
+        return known + (COMPLETE // 2 if corner and 1 < labels == sum(map(bool, header[1:])) else 0)
+
+
+def _key(name: str) -> str:
+    return word_of(name) or text_of(name)

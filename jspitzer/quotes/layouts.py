@@ -1,0 +1,181 @@
+"""Three layouts (a quote a row, calls beside puts, a grid), each brought to blocks of one quote a row."""
+
+import dataclasses
+import re
+from collections import defaultdict
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from jspitzer.quotes.cells import Cell, each, is_missing, is_number, kind_of, number_of, text_of, word_of
+from jspitzer.quotes.dates import UNITS, is_date
+from jspitzer.quotes.headers import TIMES, VALUES, Meaning, Vocabulary, label_of
+from jspitzer.quotes.symbols import terms_of
+from jspitzer.quotes.table import Table, listing
+
+_SAMPLE = 50  # Distinct cells that show what a column holds.
+
+
+class Column(NamedTuple):
+    """A column, and what it holds."""
+
+    name: str
+    meaning: Meaning
+    cells: np.ndarray
+
+
+@dataclasses.dataclass
+class Block:
+    """Columns with one quote a row. `kind` is theirs if the layout tells it; `guessed` if only their place does."""
+
+    columns: list[Column]
+    lines: np.ndarray
+    ragged: np.ndarray
+    kind: str | None = None
+    guessed: bool = False
+
+    def all(self, *roles: str) -> list[Column]:
+        """The columns in these roles that are not empty, the best first."""
+        found = [column for column in self.columns if column.meaning.role in roles and _sample(column.cells)]
+        return sorted(found, key=lambda column: (roles.index(column.meaning.role), column.meaning.rank))
+
+    def best(self, *roles: str) -> Column | None:
+        """The best column in these roles."""
+        return next(iter(self.all(*roles)), None)
+
+
+def blocks_of(table: Table, vocabulary: Vocabulary, spot: float | None) -> list[Block]:
+    """The quotes of a table, as one block, or as one of calls and one of puts."""
+    meanings = vocabulary.meanings(table.header)
+    if absent := vocabulary.absent(table.header):
+        raise ValueError(f"columns= names {listing(absent)}, but the header has {listing(table.header, 30)}")
+    labels = {
+        place: label for place, name in enumerate(table.header) if not meanings[place] and (label := label_of(name))
+    }
+    named = [Column(table.header[at], meaning, table.columns[at]) for at, meaning in enumerate(meanings) if meaning]
+    columns = [column for column in map(_confirmed, named) if column]
+    if labels and not any(meaning and meaning.role in VALUES for meaning in meanings[1:]):
+        return [_grid(table, columns, labels, spot)]
+    roles = {column.meaning.role for column in columns}
+    needs = {"strike": {"strike", "moneyness", "symbol"}, "price": set(VALUES)}
+    if lacking := [name for name, enough in needs.items() if not roles & enough]:
+        example = ", ".join(f"{name!r}: ..." for name in lacking)
+        raise ValueError(
+            f"found no {' or '.join(lacking)} column among {listing(table.header, 30)}: "
+            f"the table needs a header, and columns={{{example}}} gives names that are unusual"
+        )
+    return _sides(table, columns)
+
+
+def _sample(cells: np.ndarray) -> list[Cell]:
+    """A few distinct cells that are not missing, from all over a column."""
+    for part in (cells[:: max(1, len(cells) // _SAMPLE)], cells):
+        if found := [cell for cell in pd.unique(part) if not is_missing(cell)]:
+            return found[: 2 * _SAMPLE]
+    return []
+
+
+def _mostly(test: Callable[[Cell], object], cells: list[Cell]) -> bool:
+    return 2 * sum(bool(test(cell)) for cell in cells) >= len(cells) > 0
+
+
+def _confirmed(column: Column) -> Column | None:
+    """The column in the role that its cells bear out: a "Ticker" or a "Calls" may hold one of several things."""
+    (role, rank, _), sample = column.meaning, _sample(column.cells)
+    if rank < 0 or not sample:
+        return column
+    found: str | None = role
+    if role in ("symbol", "underlying", "price") and _mostly(terms_of, sample):
+        found = "symbol"
+    elif role == "symbol" and _mostly(kind_of, sample):
+        found = "kind"
+    elif role == "symbol":
+        found = (
+            "underlying"
+            if rank == 0 and not any(re.search(r"\d{3}|[-\s]\d", text_of(cell)) for cell in sample)
+            else None
+        )
+    elif role == "underlying" and word_of(column.name) in ("underlying", "stock") and _mostly(is_number, sample):
+        found = "spot"
+    elif role == "kind" and rank > 0 and not any(kind_of(cell) or text_of(cell) in ("1", "-1") for cell in sample):
+        found = None
+    elif (role == "date" and rank > 0 and not any(map(is_date, sample))) or (
+        role == "price" and not any(map(is_number, sample))
+    ):
+        found = None
+    if found is None:
+        return None
+    return column._replace(meaning=column.meaning._replace(role=found, rank=rank + 5 * (found != role)))
+
+
+def _sides(table: Table, columns: list[Column]) -> list[Block]:
+    """Calls and puts go their own ways if their columns are marked, or if the same names come twice."""
+    plain, marked = defaultdict(list), defaultdict(list)
+    for column in columns:
+        if column.meaning.side:
+            marked[column.meaning.side].append(column)
+        else:
+            plain[column.meaning.role, word_of(re.sub(r"\.\d$", "", column.name))].append(column)
+    values = [group for (role, _), group in plain.items() if role in VALUES]
+    if crowded := [group[0].name for group in values if len(group) > 2]:
+        raise ValueError(f"more than two columns are called {crowded[0]!r}: keep one for calls and one for puts")
+    sides = [side for side, group in marked.items() if any(column.meaning.role in VALUES for column in group)]
+    firsts = [group[0] for group in plain.values()]
+    if any(len(group) == 2 for group in values):
+        order = _order(table)
+        pairs = [group for (role, _), group in plain.items() if role not in VALUES or len(group) == 2]
+        return [
+            Block([group[end] for group in pairs] + marked[side], table.lines, table.ragged, side, guessed=not order)
+            for end, side in zip((0, -1), order or ("call", "put"), strict=True)
+        ]
+    priced = any(role in ("bid", "price", "last", "kind") for role, _ in plain)
+    if len(sides) == 2 or (sides and not priced):
+        shared = [column for column in firsts if column.meaning.role not in (*VALUES, "kind")]
+        return [Block(shared + marked[side], table.lines, table.ragged, side) for side in sides]
+    symbols = [column for group in marked.values() for column in group if column.meaning.role == "symbol"]
+    return [Block(firsts + symbols, table.lines, table.ragged)]
+
+
+def _order(table: Table) -> list[str]:
+    """The order of "call" and "put" in the header, or in the banner just above it."""
+    for row in (table.header, *(cells for _, cells in table.titles[-1:])):
+        order = list(dict.fromkeys(kind for cell in row if len(text_of(cell)) > 1 and (kind := kind_of(cell))))
+        if len(order) == 2:
+            return order
+    return []
+
+
+def _grid(table: Table, columns: list[Column], labels: dict[int, str], spot: float | None) -> Block:
+    """The filled cells of a grid, each with the label of its column and the other cells of its row."""
+    corner = next((column for column in columns if column.meaning.role in VALUES), None)
+    columns = [column for column in columns if column is not corner]
+    if not any(column.meaning.role in ("strike", "moneyness", *TIMES) for column in columns):
+        columns.append(Column("", Meaning(_row_role(table, list(labels.values()), spot)), table.columns[0]))
+    by_strike = any(column.meaning.role in ("strike", "moneyness") for column in columns)
+    unit = next((unit for unit in UNITS if unit in word_of(table.header[0]) and unit in TIMES), "expiry")
+    cells = np.stack([table.columns[place] for place in labels], axis=1)
+    rows, places = np.nonzero(~each(is_missing, cells.ravel(), bool).reshape(cells.shape))
+    heads = np.array(list(labels.values()), object)[places]
+    value = corner.meaning if corner else Meaning("price")
+    columns = [
+        *(column._replace(cells=column.cells[rows]) for column in columns),
+        Column("the header", Meaning(unit if by_strike else "strike"), heads),
+        Column(corner.name if corner else "grid", value, cells[rows, places]),
+    ]
+    return Block(columns, table.lines[rows], table.ragged[rows], value.side)
+
+
+def _row_role(table: Table, labels: list[str], spot: float | None) -> str:
+    """What the rows of a grid are, when its corner does not say."""
+    axes: dict[str, list] = {"strike": _sample(table.columns[0]), "expiry": labels}
+    plain = [role for role, cells in axes.items() if _mostly(lambda cell: is_number(cell) and not is_date(cell), cells)]
+    if len(plain) == 2 and spot:  # Only the strikes lie around the spot.
+        plain = [role for role, cells in axes.items() if _mostly(lambda cell: 0.5 < number_of(cell) / spot < 2, cells)]
+    if len(plain) != 1 or label_of(table.header[0]):
+        raise ValueError(
+            f"found no header, or a grid that does not say which way it runs (the first row has {listing(table.header, 6)}): "
+            "write 'strike' or 'expiry' above its first column"
+        )
+    return plain[0]

@@ -1,0 +1,99 @@
+"""From the files that people have to quotes that can be fitted."""
+
+import datetime
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from jspitzer.quotes.quotes import Quotes, Range
+
+
+def read_quotes(
+    source: Any,
+    *,
+    date: str | datetime.date | None = None,
+    spot: float | None = None,
+    rate: Any = None,
+    dividend: Any = None,
+    kind: str | None = None,
+    maturity: Range | None = None,
+    moneyness: Range | None = None,
+    expiry: str | datetime.date | None = None,
+    underlying: str | None = None,
+    values: str | None = None,
+    time_unit: str | None = None,
+    columns: Mapping[str, str | None] | None = None,
+    date_format: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    sheet: str | int | None = None,
+) -> Quotes:
+    """Read and clean option quotes from a local file (text or xlsx), a DataFrame, or a list of them.
+
+    The table may have a quote a row, calls beside puts, or strikes against expiries, with prices or volatilities.
+    Forwards and discount factors come from put–call parity unless rates are given. What is missing or ambiguous raises
+    a `ValueError` that names the argument to settle it; what was assumed is in the result's `notes`, and what was left
+    out in its `dropped`.
+
+    Args:
+        date: The quote date. It overrides the file's, and chooses among several. Maturities are Act/365 from it.
+        spot: The price of the underlying.
+        rate: Continuously compounded: a number, one number for each expiry, a mapping from years or dates to zero
+            rates, a function of the maturity, or the path of a curve file.
+        dividend: The dividend yield, in the same forms. With `spot` and `rate` it fixes the forwards.
+        kind: "call" or "put", for a file that does not say. It selects in one that does.
+        maturity: Keep the maturities in this range `(low, high)` of years.
+        moneyness: Keep the quotes with strike over forward in this range.
+        expiry: The expiry, for a file that does not say. It selects in one that does.
+        underlying: The ticker to read, in a file that has several.
+        values: What the figures are: "price", "vol", or "fraction" for prices in units of the underlying.
+        time_unit: "days", "weeks", "months" or "years", for times to expiry that are bare numbers.
+        columns: Names of columns by meaning, as in `{"strike": "K", "price": "Settle"}`. None sets a meaning aside.
+        date_format: A `strptime` pattern such as "%d/%m/%Y".
+        decimal: The decimal mark, "." or ",".
+        encoding: The code page of a text that is neither UTF-8, UTF-16 nor Windows-1252.
+        sheet: The name of a worksheet, or its place from 0.
+    """
+    from jspitzer.quotes.chain import quotes_in  # Only now is pandas needed.
+    from jspitzer.quotes.reading import Reading
+
+    for name, value, allowed in (
+        ("kind", kind, ("call", "put")),
+        ("values", values, ("price", "vol", "fraction")),
+        ("time_unit", time_unit, ("days", "weeks", "months", "years")),
+    ):
+        if value is not None and not (isinstance(value, str) and value in allowed):
+            raise ValueError(f"{name}= must be {' or '.join(map(repr, allowed))}, but is {value!r}")
+    reading = Reading(
+        date,
+        _spot(spot),
+        rate,
+        dividend,
+        kind,
+        expiry,
+        underlying,
+        values,
+        time_unit,
+        columns,
+        date_format,
+        decimal,
+        encoding,
+        sheet,
+    )
+    several = isinstance(source, list | tuple | set) or (hasattr(source, "__next__") and not hasattr(source, "read"))
+    with np.errstate(all="ignore"):  # Damaged figures overflow or divide by zero on their way to being refused.
+        quotes = quotes_in(list(source) if several else [source], reading)
+    return quotes.select(maturity=maturity, moneyness=moneyness)
+
+
+def _spot(spot: Any) -> float | None:
+    if spot is None:
+        return None
+    try:
+        if 0 < float(spot) < math.inf:
+            return float(spot)
+    except (TypeError, ValueError):
+        pass
+    raise ValueError(f"spot= must be a positive number, but is {spot!r}")
