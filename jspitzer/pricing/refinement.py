@@ -60,13 +60,15 @@ def tolerance(inputs: Inputs, tol: float | None) -> Any:
 
 
 def _ladders(methods: list[Method], inputs: Inputs, tol: float) -> Iterator[list[Method]]:
-    """Each method's candidates. A fallback that refuses the inputs is passed over."""
-    yield methods[0].candidates(*inputs, tol)
-    for fallback in methods[1:]:
+    """Each method's candidates. One that refuses the inputs is passed over, unless they all do."""
+    refusals = []
+    for method in methods:
         try:
-            yield fallback.candidates(*inputs, tol)
-        except ValueError:
-            continue
+            yield method.candidates(*inputs, tol)
+        except ValueError as refusal:
+            refusals.append(refusal)
+    if len(refusals) == len(methods):
+        raise refusals[0]
 
 
 def refine(

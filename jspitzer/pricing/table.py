@@ -45,13 +45,14 @@ class Row(NamedTuple):
     contracts: tuple[type[Contract], ...]
     models: type[Model]
     monitoring: tuple[str, ...] = DISCRETE
+    knock_outs: bool = True  # Whether a Bermudan may have barriers.
 
 
 # The default method for a pair is that of its first row.
 TABLE = (
     Row(Contour, VANILLAS, AdditiveModel),
     Row(Contour, (*BARRIERS, *LOOKBACKS, Quantile, Perpetual), LevyModel, REGULAR),
-    Row(Contour, (*BARRIERS, *LOOKBACKS, *EXERCISABLE, BermudanLookback), AdditiveModel),
+    Row(Contour, EXERCISABLE, LevyModel, (COUNT,), knock_outs=False),
     Row(MarkovChain, (*VANILLAS, *BARRIERS, *EXERCISABLE), LocalModel),
     Row(Hilbert, (*VANILLAS, *BARRIERS, *LOOKBACKS, *EXERCISABLE, BermudanLookback), AdditiveModel),
     Row(Hilbert, (Quantile,), LevyModel, (COUNT,)),
@@ -79,12 +80,16 @@ def able_methods(contract: Contract, model: Model) -> list[type[Method]]:
     """The methods that price a pair, the default first."""
     dates = monitoring(contract)
     rows = (row for row in TABLE if isinstance(contract, row.contracts) and isinstance(model, row.models))
-    return list(dict.fromkeys(row.method for row in rows if dates is None or dates in row.monitoring))
+    rows = (row for row in rows if dates is None or dates in row.monitoring)
+    knocks_out = isinstance(contract, Bermudan) and not (contract.lower is None and contract.upper is None)
+    return list(dict.fromkeys(row.method for row in rows if row.knock_outs or not knocks_out))
 
 
 def choose(contract: Contract, model: Model, method: Method | None) -> list[Method]:
     """The caller's method, or else the default and its fallbacks. A `ValueError` says which methods would serve."""
     able = able_methods(contract, model)
+    if isinstance(method, Contour) and method.nodes is None and method == Contour() and {Contour, Hilbert} & set(able):
+        method = None  # A bare Contour is the default, which hands over to the uniform grid where it cannot serve.
     if method is None and able and not able[0].statistical:
         return [able[0](), *(fallback() for fallback in FALLBACKS if fallback in able[1:])]
     if isinstance(method, tuple(able)):

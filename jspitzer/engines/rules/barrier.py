@@ -1,0 +1,195 @@
+"""Barrier and touch options by the Spitzer identities (Phelan, 2018, chapters 3 and 4).
+
+A source at the spot spreads, is absorbed at the barriers, and only then meets the payoff, so strikes share the work.
+The lower barrier lives on the upper contour, since the spot lies above it, and the upper barrier on the lower one.
+"""
+
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+
+from jspitzer.contracts import Barrier, NoTouch, OneTouch
+from jspitzer.engines.rules.factors import Factors
+from jspitzer.engines.rules.payoffs import capped_transform, missed_poles
+from jspitzer.fields import Number
+from jspitzer.transforms import elementary
+from jspitzer.transforms.contours import LOWER, SIDES, UPPER, Contours, Integral, row
+from jspitzer.transforms.inversion import Bromwich
+
+# Each round of the fixed point adds the paths that cross the corridor once more. Only a corridor far narrower than
+# the path's range needs many, and then the error estimate owns up to what is left.
+_MAX_ROUNDS = 2000
+
+
+class Payoff(NamedTuple):
+    """cash + shares·S − capped·min(S, strike) at maturity if no barrier is hit, and `at_hit` at the hit."""
+
+    cash: Number = 0.0
+    shares: Number = 0.0
+    capped: Number = None
+    strike: Number = None
+    at_hit: Number = 0.0
+
+
+def barriers(contract: Any) -> dict[int, Number]:
+    """The barriers that a contract has, by the contour on which each lives."""
+    return {side: level for side, level in zip(SIDES, (contract.lower, contract.upper), strict=True) if level is not None}
+
+
+def _vanilla_payoff(contract: Barrier) -> Payoff:
+    """A call or a put as seen from inside the corridor. A strike outside it leaves a forward, or nothing."""
+    strike, lower, upper = contract.strike, contract.lower, contract.upper
+    below, above = lower is not None and strike <= lower, upper is not None and strike >= upper
+    inside = ~jnp.logical_or(below, above)
+    inner = jnp.where(below, lower, strike) if lower is not None else strike
+    inner = jnp.where(above, upper, inner) if upper is not None else inner
+    if contract.kind == "call":
+        return Payoff(-strike * below, 1.0 * (inside | below), 1.0 * inside, inner)
+    return Payoff(strike * (inside | above), -1.0 * above, 1.0 * inside, inner)
+
+
+def barrier_value(
+    contract: Barrier | OneTouch | NoTouch, factors: Factors, rule: Bromwich, european: Any, any_beyond: Any
+) -> Integral:
+    """The value of a barrier or touch option, for each row of the rule's weights.
+
+    The factors' rates are the rule's nodes plus the interest rate. `european()` prices the option without barriers,
+    and `any_beyond` says whether any spot of the batch is beyond a barrier.
+    """
+    market = factors.walk.market
+    discount = jnp.exp(-market.rate * contract.maturity)
+    sure = Integral(jnp.zeros(()), jnp.zeros(()))  # What is paid whatever the path does.
+    if isinstance(contract, NoTouch):
+        payoff = Payoff(cash=1.0)
+    elif isinstance(contract, OneTouch) and contract.at_hit:
+        payoff = Payoff(at_hit=1.0)
+    elif isinstance(contract, OneTouch):
+        payoff, sure = Payoff(cash=-1.0), sure._replace(value=discount)
+    elif contract.knock == "out":
+        payoff = _vanilla_payoff(contract)._replace(at_hit=contract.rebate)
+    else:
+        out, sure = _vanilla_payoff(contract), european()
+        payoff = Payoff(contract.rebate - out.cash, -out.shares, -out.capped, out.strike)
+
+    levels, spot, touched = barriers(contract), market.spot, jnp.asarray(False)
+    if contract.dates is None:
+        touched = contract.touches(spot)
+        harmless = jnp.sqrt(levels[UPPER] * levels[LOWER]) if len(levels) == 2 else next(v * 2.0**s for s, v in levels.items())
+        spot = jnp.where(touched, harmless, spot)
+    out = _knock_out(payoff, spot, levels, factors, rule, any_beyond)
+    return Integral(
+        sure.value + jnp.where(touched, payoff.at_hit, out.value), sure.error + jnp.where(touched, 0.0, out.error)
+    )
+
+
+def _knock_out(
+    payoff: Payoff, spot: Number, levels: dict[int, Number], factors: Factors, rule: Bromwich, any_beyond: Any
+) -> Integral:
+    """The payoff on the free process, less its part on what each barrier absorbs."""
+    contours, walk = factors.contours, factors.walk
+    per_time = 1 / walk.normaliser(factors.rates)
+    continued = factors.continued()
+    absorbed, at_poles, residual = _absorption(spot, levels, factors, continued, any_beyond)
+
+    # Payment at the hit is that amount now, less the same with the interest on it if the option survives.
+    cash = payoff.cash - payoff.at_hit / (per_time * walk.normaliser(rule.nodes))
+    shares = payoff.shares
+    value = payoff.at_hit * (1.0 if walk.interval is None else jnp.exp(-walk.market.rate * walk.interval))
+    error = residual * (abs(payoff.cash) + abs(payoff.at_hit) + abs(shares) * spot)
+
+    if payoff.capped is not None:
+
+        def in_time(values: jax.Array, nodes: jax.Array) -> jax.Array:
+            return contours.real_part(rule.sum(values * per_time[:, None])) * capped_transform(nodes)
+
+        nodes, free = contours.right_nodes(), factors.ratio * factors.first_step
+        parts = [contours.invert_either(jnp.stack(list(map(in_time, free, nodes))), jnp.log(spot / payoff.strike))]
+        for side, level in levels.items():
+            values = in_time(-absorbed[side] * continued[row(-side)], nodes[row(-side)])
+            parts.append(contours.invert(values, -side, jnp.log(level / payoff.strike)))
+        amount = payoff.capped * payoff.strike
+        value -= amount * sum(part.value for part in parts)
+        error += abs(amount) * sum(part.error for part in parts)
+        missed_cash, missed_shares = missed_poles(contours)
+        cash, shares = cash - amount * missed_cash, shares - payoff.capped * missed_shares
+
+    for power, amount in enumerate((cash, shares)):
+        # An exponential belongs to the barrier on its pole's side. With none there, it also acts on the free process.
+        home = contours.side_of(power)
+        is_free = sum(1.0 * (home == side) for side in SIDES if side not in levels)
+        transform = is_free * spot**power * factors.ratio_at(power) * factors.first_step_at(power)
+        for side, level in levels.items():
+            share = jnp.maximum(1.0 * (home == side), is_free)
+            transform -= share * level**power * factors.factor_at(side, power) * at_poles[side][power]
+        value += rule.sum(amount * transform * per_time).real
+    return Integral(value, error)
+
+
+def _absorption(
+    spot: Number, levels: dict[int, Number], factors: Factors, continued: jax.Array, any_beyond: Any
+) -> tuple[dict[int, jax.Array], dict[int, list[jax.Array]], Number]:
+    """What each barrier absorbs, on the contour opposite its own and at the two poles, and the fixed point's residual.
+
+    It is the part beyond the barrier l of the source exp(iξ(x − l))·φ₋(ξ), or of its mirror image.
+    """
+    contours = factors.contours
+    nodes, sources, direct, direct_at_poles = contours.nodes(), {}, {}, {}
+
+    def at_poles(values: jax.Array, side: int) -> jax.Array:
+        return jnp.stack([contours.at(values, side, -1j * power) for power in (0, 1)])
+
+    for side, level in levels.items():
+        x = jnp.log(spot / level)
+        beyond = side * x < 0
+        wave = elementary.exp(1j * nodes[row(side)] * jnp.where(beyond, 0.0, x)) * ~beyond
+        sources[side] = wave * factors.first_step[row(side)] * continued[row(side)]
+        direct[side], direct_at_poles[side] = 0.0, 0.0
+        if factors.walk.interval is not None:
+            # A spot beyond a discrete barrier may yet come back. Its source decays on the opposite contour.
+
+            def from_beyond(side: int = side, x: jax.Array = x, beyond: jax.Array = beyond) -> tuple:
+                wave = elementary.exp(1j * nodes[row(-side)] * jnp.where(beyond, x, 0.0)) * beyond
+                source = wave * factors.first_step[row(-side)] * elementary.exp(factors.log_own[row(-side)])
+                return contours.along(source, -side), -at_poles(source, -side)
+
+            nothing = jnp.zeros_like(sources[side]), jnp.zeros((2, len(factors.rates)), complex)
+            direct[side], direct_at_poles[side] = jax.lax.cond(any_beyond, from_beyond, lambda zeros=nothing: zeros)
+
+    residual = 0.0
+    if len(levels) == 2:
+        width = jnp.log(levels[LOWER] / levels[UPPER]) * jnp.array(SIDES)[:, None]
+        crossing = elementary.exp(factors.log_ratio - 2 * factors.log_own + (1j * nodes * width)[:, None])
+        start = jnp.stack([sources[side] - crossing[row(side)] * direct[-side] for side in SIDES])
+        solution, residual = _fixed_point(contours, crossing, start)
+        sources = dict(zip(SIDES, solution, strict=True))
+    absorbed = {side: contours.across(sources[side], side) + direct[side] for side in levels}
+    return absorbed, {side: at_poles(sources[side], side) + direct_at_poles[side] for side in levels}, residual
+
+
+def _fixed_point(contours: Contours, crossing: jax.Array, start: jax.Array) -> tuple[jax.Array, jax.Array]:
+    """Solve T = start − crossing·across(T): each barrier's source loses what the other has absorbed first.
+
+    Derivatives solve the same linear system, and do not unroll the rounds. Also returns the error left, in time.
+    """
+    eps = jnp.finfo(start.dtype).eps
+
+    def size(values: jax.Array) -> jax.Array:
+        return jnp.max(abs(values.real) + abs(values.imag))
+
+    def iterate(operator: Any, right: jax.Array) -> tuple[jax.Array, jax.Array]:
+        def one_round(state: tuple) -> tuple:
+            count, total, change = state
+            change = change - operator(change)
+            return count + 1, total + change, change
+
+        floor = eps ** 0.85 * size(right)  # The inversion in time magnifies what is left by about eps^(−1/3).
+        _, total, change = jax.lax.while_loop(
+            lambda state: (size(state[2]) > floor) & (state[0] < _MAX_ROUNDS), one_round, (0, right, right)
+        )
+        return total, jnp.where(size(change) > floor, size(change) / size(right) * eps ** (-1 / 3), 0.0)
+
+    def operator(values: jax.Array) -> jax.Array:
+        return values + crossing * contours.across_both(values)
+
+    return jax.lax.custom_linear_solve(operator, start, iterate, iterate, has_aux=True)
