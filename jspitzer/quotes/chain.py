@@ -9,6 +9,7 @@ import pandas as pd
 
 from jspitzer.quotes import cleaning, units
 from jspitzer.quotes.expiries import written
+from jspitzer.quotes.files import check_limit
 from jspitzer.quotes.forwards import curve_of
 from jspitzer.quotes.quotes import Quotes
 from jspitzer.quotes.rates import rates_at
@@ -38,8 +39,7 @@ def _cleaned(quotes: pd.DataFrame, reading: Reading) -> Quotes:
     today = datetime.date.fromordinal(int(days[0])) if len(days) else None
     quotes = cleaning.one_underlying(quotes, reading)
     listed = np.unique(quotes["maturity"])
-    if len(listed) > MAX_EXPIRIES:
-        raise ValueError(f"it is too large: the limit is {MAX_EXPIRIES:,} expiries")
+    check_limit(len(listed), MAX_EXPIRIES, "expiries")
     quotes = cleaning.live_markets(quotes.assign(sign=quotes["sign"].fillna(SIGNS[reading.kind])), reading)
     quotes, spot = _with_spot(quotes, reading)
     quotes = units.with_units(quotes, spot, reading)

@@ -67,14 +67,15 @@ def sheets_of(source: Any, sheet: str | int | None, encoding: str | None) -> lis
     return [Sheet(_split(lines, separator), separator=separator, notes=notes) for separator in _SEPARATORS]
 
 
-def _limit(count: int, limit: int, what: str) -> None:
+def check_limit(count: int, limit: int, what: str) -> None:
+    """Refuse a source with more than `limit` of something."""
     if count > limit:
         raise ValueError(f"it is too large: the limit is {limit:,} {what}")
 
 
 def _content(source: Any) -> bytes:
     if isinstance(source, str | os.PathLike):
-        _limit(os.stat(source).st_size, MAX_BYTES, "bytes")
+        check_limit(os.stat(source).st_size, MAX_BYTES, "bytes")
         with open(source, "rb") as file:
             return _read(file)
     if not hasattr(source, "read"):
@@ -87,7 +88,7 @@ def _read(file: Any) -> bytes:
     data = io.BytesIO()
     while piece := file.read(2**20):
         data.write(piece.encode() if isinstance(piece, str) else piece)
-        _limit(data.tell(), MAX_BYTES, "bytes")
+        check_limit(data.tell(), MAX_BYTES, "bytes")
     return data.getvalue()
 
 
@@ -110,7 +111,7 @@ def _unpack(data: bytes) -> bytes:
 
 def _archive(data: bytes) -> zipfile.ZipFile:
     archive = zipfile.ZipFile(io.BytesIO(data))
-    _limit(sum(member.file_size for member in archive.infolist()), MAX_BYTES, "bytes, once unpacked")
+    check_limit(sum(member.file_size for member in archive.infolist()), MAX_BYTES, "bytes, once unpacked")
     return archive
 
 
@@ -142,9 +143,9 @@ def _lines(text: str) -> list[str]:
         raise ValueError("it is a binary file, not a table in text or xlsx")
     if re.match(r'<[!?a-z]+[ >](?![,;\t<])|<html|\[?\s*\{\s*"', start):
         raise ValueError("it holds HTML, XML or JSON, not a table: save it as CSV, or load it into a DataFrame")
-    _limit(text.count("\n"), MAX_ROWS, "rows")
+    check_limit(text.count("\n"), MAX_ROWS, "rows")
     lines = text.split("\n")
-    _limit(max(map(len, lines)), MAX_LINE, "characters a line")
+    check_limit(max(map(len, lines)), MAX_LINE, "characters a line")
     return lines
 
 
@@ -187,8 +188,8 @@ def _cell(value: Any) -> Cell:
 
 def _frame_rows(frame: pd.DataFrame) -> Iterator[Row]:
     """The rows as `to_csv` would number them. A plain counting index is left out."""
-    _limit(len(frame), MAX_ROWS, "rows")
-    _limit(frame.shape[1], MAX_COLUMNS, "columns")
+    check_limit(len(frame), MAX_ROWS, "rows")
+    check_limit(frame.shape[1], MAX_COLUMNS, "columns")
     levels = [] if isinstance(frame.index, pd.RangeIndex) and not frame.index.name else range(frame.index.nlevels)
     index = [frame.index.get_level_values(level) for level in levels]
     names = [part.name for part in index]
@@ -218,7 +219,7 @@ def _worksheets(data: bytes, choice: str | int | None) -> list[Sheet]:
 def _worksheet_rows(sheet: Any) -> Iterator[Row]:
     sheet.reset_dimensions()  # Some writers state the wrong size.
     try:
-        for line, row in enumerate(itertools.islice(sheet.iter_rows(values_only=True), MAX_ROWS), 1):
+        for line, row in enumerate(itertools.islice(sheet.iter_rows(values_only=True), 2 * MAX_ROWS), 1):
             yield line, list(map(_cell, row))
     except Exception as error:
         raise ValueError(f"sheet {sheet.title!r} is damaged ({error})") from None

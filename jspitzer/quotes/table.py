@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from jspitzer.quotes.cells import Cell, text_of
-from jspitzer.quotes.files import MAX_COLUMNS, Row, Sheet, sheets_of, source_name
+from jspitzer.quotes.files import MAX_COLUMNS, MAX_ROWS, Row, Sheet, check_limit, sheets_of, source_name
 
 MAX_TITLES = 200  # Rows above the header.
 MAX_CELLS = 30 * 10**6  # In the columns that are read.
@@ -55,6 +55,7 @@ def read_table(
     *,
     sheet: str | int | None = None,
     encoding: str | None = None,
+    max_rows: int = MAX_ROWS,
 ) -> Table:
     """The table whose header has the highest `score`, over all separators, sheets and leading rows."""
     found = [_Header(candidate, score) for candidate in sheets_of(source, sheet, encoding)]
@@ -63,7 +64,7 @@ def read_table(
         raise ValueError(f"several sheets hold tables ({listing(complete)}): choose one with sheet=")
     if not any(header.head for header in found):
         raise ValueError("it is empty")
-    return max((header for header in found if header.head), key=lambda header: header.score).table(wanted)
+    return max((header for header in found if header.head), key=lambda header: header.score).table(wanted, max_rows)
 
 
 def _is_filled(row: Row) -> bool:
@@ -94,19 +95,18 @@ class _Header:
         below = [len(cells) for _, cells in self.head[place + 1 : place + 4]]
         return not self.sheet.separator.startswith(" ") or len(self.head[place][1]) in below
 
-    def table(self, wanted: Callable[[str], bool]) -> Table:
+    def table(self, wanted: Callable[[str], bool], max_rows: int) -> Table:
         names = self.names
         while len(names) > 1 and not names[-1]:
             names = names[:-1]
         width = len(names)
-        if width > MAX_COLUMNS:
-            raise ValueError(f"it is too large: the limit is {MAX_COLUMNS:,} columns")
+        check_limit(width, MAX_COLUMNS, "columns")
         places = [place for place, name in enumerate(names) if place == 0 or wanted(name)]
         rows = itertools.chain(self.head[self.place + 1 :], self.rows)
         blocks, sparse, lines, lengths, overflows = [np.empty((0, len(places)), object)], [], [], [], []
         while chunk := list(itertools.islice(rows, _CHUNK)):
-            if (len(lines) + len(chunk)) * len(places) > MAX_CELLS:
-                raise ValueError(f"it is too large: the limit is {MAX_CELLS:,} cells")
+            check_limit(len(lines) + len(chunk), max_rows, "rows")
+            check_limit((len(lines) + len(chunk)) * len(places), MAX_CELLS, "cells")
             picked: list[Cell] = []
             for line, cells in chunk:
                 lines.append(line)

@@ -1,0 +1,119 @@
+"""Pricing a book with its Greeks, like with like."""
+
+import re
+import warnings
+from collections import defaultdict
+from collections.abc import Callable, Iterator
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+
+from jspitzer.book.trades import Book, Problem, Trade
+from jspitzer.contracts import Contract, Expiring
+from jspitzer.fields import is_times
+from jspitzer.market import Market
+from jspitzer.models import Model
+from jspitzer.pricing import AccuracyWarning, greeks
+from jspitzer.pricing.inputs import checked_tol
+
+GREEKS = ("price", "delta", "gamma", "vega", "theta", "rho", "dividend_rho")
+
+_SIZES = (4, 32, 256)  # Each size of batch is compiled anew, which takes far longer than pricing its padding.
+_PLACE_IN_BATCH = re.compile(r" at index \d+| for \d+ of \d+ elements")
+
+
+class Position(NamedTuple):
+    """A trade with the price and Greeks of one unit of it, the price's estimated error, and any `AccuracyWarning`."""
+
+    trade: Trade
+    greeks: dict[str, float]
+    error: float
+    warning: str
+
+
+class Risk(NamedTuple):
+    """The priced trades of a book and the rows that are not among them, both in the order of the file."""
+
+    positions: list[Position]
+    problems: list[Problem]
+
+    @property
+    def totals(self) -> dict[str, float]:
+        """The price and each Greek, times the quantity, summed over the positions."""
+        return {name: sum(each.trade.quantity * each.greeks[name] for each in self.positions) for name in GREEKS}
+
+
+def book_risk(
+    book: Book,
+    model_at: Callable[[np.ndarray], Model],
+    market_at: Callable[[np.ndarray], Market],
+    *,
+    horizon: float = 1.0,
+    tol: float | None = None,
+) -> Risk:
+    """Price every trade of a book, with its Greeks. A trade that cannot be priced joins the book's problems.
+
+    `model_at` and `market_at` take an array of maturities, as `Fit.model_at` and `Fit.market` do. A perpetual has the
+    model and the market of the maturity `horizon`.
+    """
+    tol = checked_tol(tol)
+
+    def maturity(trade: Trade) -> float:
+        return trade.contract.maturity if isinstance(trade.contract, Expiring) else horizon
+
+    def price(trades: list[Trade]) -> Any:
+        padded = trades + trades[-1:] * (min(size for size in _SIZES if size >= len(trades)) - len(trades))
+        maturities = np.array([maturity(trade) for trade in padded])
+        contract = _stacked([trade.contract for trade in padded])
+        return greeks(contract, model_at(maturities), market_at(maturities), tol=tol)
+
+    groups = defaultdict(list)
+    for trade in sorted(book.trades, key=maturity):  # Near maturities need grids of like sizes.
+        groups[_likeness(trade.contract)].append(trade)
+    results = [result for trades in groups.values() for result in _priced(trades, _SIZES[-1], price)]
+    positions = sorted((each for each in results if isinstance(each, Position)), key=lambda each: each.trade.line)
+    return Risk(positions, sorted(book.problems + [each for each in results if isinstance(each, Problem)]))
+
+
+def _likeness(contract: Contract) -> tuple:
+    """What contracts must share to be one batch: all but their numbers, and any schedule of dates."""
+    leaves, structure = jax.tree.flatten(contract, is_leaf=is_times)
+    return structure, tuple(tuple(leaf) for leaf in leaves if is_times(leaf))
+
+
+def _stacked(contracts: list[Contract]) -> Contract:
+    return jax.tree.map(lambda *each: each[0] if is_times(each[0]) else np.array(each), *contracts, is_leaf=is_times)
+
+
+def _priced(trades: list[Trade], size: int, price: Callable[[list[Trade]], Any]) -> Iterator[Position | Problem]:
+    """`trades` in batches of `size`. A batch that fails or warns is taken apart, until the blame is on single rows."""
+    for start in range(0, len(trades), size):
+        batch = trades[start : start + size]
+        result, complaint = _attempt(batch, price)
+        if complaint and len(batch) > 1:
+            yield from _priced(batch, max(smaller for smaller in (1, *_SIZES) if smaller < len(batch)), price)
+            continue
+        for place, trade in enumerate(batch):
+            if result is None:
+                yield Problem(trade.line, trade.id, complaint)
+            else:
+                figures = {name: float(result[name][place]) for name in GREEKS}
+                yield Position(trade, figures, float(result["error"][place]), complaint)
+
+
+def _attempt(batch: list[Trade], price: Callable[[list[Trade]], Any]) -> tuple[dict[str, np.ndarray] | None, str]:
+    """The figures of a batch, or None, and what was wrong, if anything."""
+    with warnings.catch_warnings(record=True, action="always", category=AccuracyWarning) as caught:
+        try:
+            result = price(batch)
+        except ValueError as error:
+            return None, _PLACE_IN_BATCH.sub("", str(error))
+    for other in caught:
+        if not issubclass(other.category, AccuracyWarning):
+            warnings.warn_explicit(other.message, other.category, other.filename, other.lineno)
+    figures = {name: np.asarray(getattr(result, name)) for name in (*GREEKS, "error")}
+    if not np.isfinite(figures["price"]).all():
+        return None, "no price could be computed"
+    doubts = [str(each.message) for each in caught if issubclass(each.category, AccuracyWarning)]
+    return figures, _PLACE_IN_BATCH.sub("", "; ".join(doubts))

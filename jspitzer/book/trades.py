@@ -1,0 +1,141 @@
+"""Reading a file of trades, in which a bad row costs only itself."""
+
+import datetime
+import re
+from collections import Counter
+from typing import Any, NamedTuple
+
+from jspitzer.book.terms import Terms
+from jspitzer.book.wording import misspelt, role_of
+from jspitzer.contracts import Contract
+from jspitzer.quotes.cells import Cell, Numbers, is_missing, text_of, word_of
+from jspitzer.quotes.dates import Calendar
+from jspitzer.quotes.table import COMPLETE, Table, blaming, listing, read_table
+
+MAX_TRADES = 200_000
+
+_TEXTS = ("id", "words", "knock", "side", "at_hit")
+
+
+class Trade(NamedTuple):
+    """A position in a contract. `name` is such as "one-touch", and `labels` holds the row's other cells."""
+
+    line: int
+    id: str
+    name: str
+    contract: Contract
+    quantity: float
+    labels: dict[str, str]
+
+
+class Problem(NamedTuple):
+    """Why the row that starts on `line` was not priced, or why its price is in doubt."""
+
+    line: int
+    id: str
+    message: str
+
+    def __str__(self) -> str:
+        return f"line {self.line}{f' ({self.id[:40]!r})' if self.id else ''}: {self.message}"
+
+
+class Book(NamedTuple):
+    """The good rows of a file, the bad ones, and what was assumed in reading it."""
+
+    trades: list[Trade]
+    problems: list[Problem]
+    notes: list[str]
+
+
+def read_book(
+    source: Any,
+    *,
+    date: str | datetime.date | None = None,
+    date_format: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    sheet: str | int | None = None,
+) -> Book:
+    """Read trades, one a row, from a local file (text or xlsx) or a DataFrame.
+
+    The columns are `contract`, the fields of the contracts, and optionally `id` and `quantity`. Expiries written as dates
+    are counted from `date`. The other arguments are those of `read_quotes`. A fault of the whole file raises a
+    `ValueError`; one of a row is listed in the result's `problems`.
+    """
+    with blaming(source):
+        table = read_table(source, _score, sheet=sheet, encoding=encoding, max_rows=MAX_TRADES)
+        roles = _roles(table)
+        columns = {role: table.columns[at] for at, role in roles.items() if role not in _TEXTS}
+        numbers = Numbers(columns.values(), table.separator, decimal)
+        decimals = {role: numbers.decimal(cells) for role, cells in columns.items()}
+        calendar = Calendar(
+            (cell for role in ("maturity", "expiry") for cell in set(columns.get(role, ()))), date_format
+        )
+        calendar.today = None if date is None else calendar.argument("date", date)
+        trades, problems = _rows(table, roles, decimals, calendar)
+        if not trades and not problems:
+            raise ValueError("it has a header, but no trades below it")
+    others = [name for at, name in enumerate(table.header) if at not in roles and name]
+    unused = [f"These columns play no part in the prices: {listing(others)}."] if others else []
+    return Book(trades, problems, [*table.notes, *calendar.notes, *unused])
+
+
+def _score(header: list[str]) -> int:
+    roles = set(map(role_of, header)) - {None}
+    return len(roles) + 2 * COMPLETE * bool("words" in roles and roles & {"strike", "maturity", "expiry", "days"})
+
+
+def _roles(table: Table) -> dict[int, str]:
+    """The role of each column that has one, by place."""
+    if _score(table.header) < COMPLETE:
+        raise ValueError(
+            f"found no header with the columns contract, and strike or maturity: the nearest is {listing(table.header, 20)}"
+        )
+    roles = {at: role for at, name in enumerate(table.header) if (role := role_of(name))}
+    for at in [at for at, role in roles.items() if role == "id"][1:]:
+        del roles[at]
+    for role, count in Counter(roles.values()).items():
+        if count > 1 and role != "words":
+            raise ValueError(
+                f"the columns {listing([table.header[at] for at in roles if roles[at] == role])} all give the {role}: keep one"
+            )
+    for at, name in enumerate(table.header):
+        if at not in roles and (meant := misspelt(name)) and role_of(meant) not in roles.values():
+            raise ValueError(
+                f"the column {name!r} is unknown: call it {role_of(meant)!r} if it is that, or else something unlike it"
+            )
+    return roles
+
+
+def _rows(
+    table: Table, roles: dict[int, str], decimals: dict[str, str], calendar: Calendar
+) -> tuple[list[Trade], list[Problem]]:
+    trades, problems = [], []
+    for line, ragged, *row in zip(table.lines.tolist(), table.ragged, *table.columns.values(), strict=True):
+        if _is_aside(row, table.header, roles):
+            continue
+        filled = [(role, row[at]) for at, role in roles.items() if not is_missing(row[at])]
+        terms = Terms(dict(filled), [text_of(cell) for role, cell in filled if role == "words"], decimals, calendar)
+        name = next((_verbatim(row[at]) for at, role in roles.items() if role == "id"), "")
+        labels = {title: _verbatim(row[at]) for at, title in enumerate(table.header) if title and at not in roles}
+        try:
+            if ragged:
+                raise ValueError(f"it does not have the header's {len(table.header)} cells")
+            trades.append(Trade(line, name, *terms.contract(), terms.quantity(), labels))
+        except ValueError as error:
+            problems.append(Problem(line, name, str(error)))
+    return trades, problems
+
+
+def _verbatim(cell: Cell) -> str:
+    return cell.strip() if isinstance(cell, str) else text_of(cell)
+
+
+def _is_aside(row: list[Cell], header: list[str], roles: dict[int, str]) -> bool:
+    """Whether a row is a comment, a total or the header again, and so was never meant as a trade."""
+    first = text_of(row[0])
+    if first.startswith(("# ", "```")) or (first.startswith("#") and all(map(is_missing, row[1:]))):
+        return True
+    if re.fullmatch("(sub|grand)?totals?|sum", word_of(first)):
+        return all(is_missing(row[at]) for at, role in roles.items() if role == "words" and at)
+    return word_of(first) == word_of(header[0]) and list(map(word_of, row)) == list(map(word_of, header))
