@@ -2,5 +2,14 @@
 
 from jspitzer.transforms.filters import exponential_filter, planck_filter
 from jspitzer.transforms.hilbert import decompose, factorise, hilbert_transform
+from jspitzer.transforms.inversion import invert_laplace, invert_z
 
-__all__ = ["decompose", "exponential_filter", "factorise", "hilbert_transform", "planck_filter"]
+__all__ = [
+    "decompose",
+    "exponential_filter",
+    "factorise",
+    "hilbert_transform",
+    "invert_laplace",
+    "invert_z",
+    "planck_filter",
+]

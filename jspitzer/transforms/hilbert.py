@@ -1,6 +1,6 @@
 """The Hilbert transform on a uniform grid, and the two splittings that it gives.
 
-Throughout, a Fourier transform is F(ξ) = ∫ exp(iξx) f(x) dx, sampled at equally spaced, increasing ξ along the last axis.
+Throughout, F(ξ) = ∫ exp(iξx) f(x) dx is sampled at equally spaced, increasing ξ along the last axis.
 """
 
 import jax
