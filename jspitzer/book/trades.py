@@ -58,8 +58,8 @@ def read_book(
 ) -> Book:
     """Read trades, one a row, from a local file (text or xlsx) or a DataFrame.
 
-    The columns are `contract`, the fields of the contracts, and optionally `id` and `quantity`. Expiries written as dates
-    are counted from `date`. The other arguments are those of `read_quotes`. A fault of the whole file raises a
+    The columns are `contract`, the fields of the contracts, and optionally `id` and `quantity`. Expiries written as
+    dates are counted from `date`. The other arguments are those of `read_quotes`. A fault of the whole file raises a
     `ValueError`; one of a row is listed in the result's `problems`.
     """
     with blaming(source):
@@ -88,22 +88,17 @@ def _score(header: list[str]) -> int:
 def _roles(table: Table) -> dict[int, str]:
     """The role of each column that has one, by place."""
     if _score(table.header) < COMPLETE:
-        raise ValueError(
-            f"found no header with the columns contract, and strike or maturity: the nearest is {listing(table.header, 20)}"
-        )
+        raise ValueError(f"found no header with contract, and strike or maturity: it has {listing(table.header, 20)}")
     roles = {at: role for at, name in enumerate(table.header) if (role := role_of(name))}
     for at in [at for at, role in roles.items() if role == "id"][1:]:
         del roles[at]
     for role, count in Counter(roles.values()).items():
         if count > 1 and role != "words":
-            raise ValueError(
-                f"the columns {listing([table.header[at] for at in roles if roles[at] == role])} all give the {role}: keep one"
-            )
+            rivals = [table.header[at] for at in roles if roles[at] == role]
+            raise ValueError(f"the columns {listing(rivals)} all give the {role}: keep one")
     for at, name in enumerate(table.header):
-        if at not in roles and (meant := misspelt(name)) and role_of(meant) not in roles.values():
-            raise ValueError(
-                f"the column {name!r} is unknown: call it {role_of(meant)!r} if it is that, or else something unlike it"
-            )
+        if at not in roles and (meant := role_of(misspelt(name) or "")) and meant not in roles.values():
+            raise ValueError(f"the column {name!r} is unknown: call it {meant!r} if it is that, or else rename it")
     return roles
 
 

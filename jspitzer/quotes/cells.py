@@ -12,6 +12,8 @@ import pandas as pd
 
 Cell = str | float  # Workbooks and DataFrames hold numbers as numbers. An empty cell is "".
 
+SIGNS = {"call": 1.0, "put": -1.0, None: math.nan}
+
 _LONGEST = 300  # No name, number or date is longer, and patterns need not search further.
 _MISSING = re.compile(r"[-‐–—―_.?*/ ]*|#?n[./]?a\.?|nan|nat|<na>|null|none|nil|\\n|missing", re.IGNORECASE)
 _CURRENCY = re.compile(r"(?:us|hk|[acr])?\$|[€£¥₹₩₿]|usd[tc]?|eur|gbp|chf|jpy|inr|btc|eth|rs\.?|pts", re.IGNORECASE)

@@ -8,13 +8,15 @@ import numpy as np
 import pandas as pd
 
 from jspitzer.quotes import cleaning, units
+from jspitzer.quotes.arbitrage import free_of_arbitrage
+from jspitzer.quotes.cells import SIGNS
 from jspitzer.quotes.expiries import written
 from jspitzer.quotes.files import check_limit
 from jspitzer.quotes.forwards import curve_of
 from jspitzer.quotes.quotes import Quotes
 from jspitzer.quotes.rates import rates_at
 from jspitzer.quotes.reading import Reading
-from jspitzer.quotes.records import SIGNS, records_of
+from jspitzer.quotes.records import records_of
 from jspitzer.quotes.table import blaming, listing
 
 MAX_EXPIRIES = 20_000
@@ -59,7 +61,7 @@ def _cleaned(quotes: pd.DataFrame, reading: Reading) -> Quotes:
         quotes = reading.drop(quotes, quotes["sign"] != SIGNS[reading.kind], f"not a {reading.kind}").assign(
             paired=False
         )
-    quotes = cleaning.free_of_arbitrage(cleaning.with_vols(quotes, curve), reading)
+    quotes = free_of_arbitrage(cleaning.with_vols(quotes, curve), reading)
 
     arrays = [
         quotes[name].to_numpy(float, copy=True)
@@ -77,10 +79,10 @@ def _with_spot(quotes: pd.DataFrame, reading: Reading) -> tuple[pd.DataFrame, fl
     by_expiry = stated.groupby(quotes["maturity"])
     within = (by_expiry.max() / by_expiry.min()).median() - 1
     between = by_expiry.median().max() / by_expiry.median().min() - 1
-    if within > 0.05:  # More than a market moves while a chain is being saved.
+    if within > 0.05 and reading.spot is None:  # More than a market moves while a chain is being saved.
         raise ValueError(
             f"its price of the underlying runs from {stated.min():g} to {stated.max():g}, so it mixes dates or "
-            "underlyings: name the column that tells them apart with columns=, or set this one aside with columns={'spot': None}"
+            "underlyings: name the column that tells them apart with columns=, or give spot="
         )
     if between > max(0.001, 5 * within):
         reading.note("The file's price of the underlying changes with the expiry, and was read as the forward.")

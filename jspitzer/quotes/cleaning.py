@@ -1,4 +1,7 @@
-"""Which quotes to keep: one underlying, two-sided and live markets, no arbitrage, and out of the money by choice."""
+"""Which quotes to keep: those on one underlying, with a live and two-sided market, each once."""
+
+from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -7,14 +10,12 @@ from jspitzer.market import Market
 from jspitzer.pricing.black import black_price, black_vega, black_vol
 from jspitzer.quotes.curve import Curve
 from jspitzer.quotes.reading import Reading
+from jspitzer.quotes.rows import ticker_of
 from jspitzer.quotes.symbols import underlying_of
 from jspitzer.quotes.table import listing
 from jspitzer.quotes.units import rising_share
 
 _CONTRACT = ["maturity", "strike", "sign"]
-_VOL_TOLERANCE = 0.005  # A quote with no bid and ask is taken to be good to half a volatility point either way.
-_STRIDES = (1, 2, 4)  # Wider butterflies find the arbitrage that wide markets at the next strikes would hide.
-_ROUNDS = 30  # Each removes one quote from every arbitrage; real chains need two or three.
 _BATCH = 2048  # Black's formula is compiled once, for this many quotes.
 
 
@@ -22,7 +23,7 @@ def one_underlying(quotes: pd.DataFrame, reading: Reading) -> pd.DataFrame:
     """The quotes on `underlying=`, which is needed if there are several. A weekly series is not another underlying."""
     names = quotes["underlying"].where(quotes["underlying"] != "", quotes["root"])
     roots = set(names.unique()) - {""}
-    wanted = None if reading.underlying is None else str(reading.underlying).upper().lstrip("^$.")
+    wanted = None if reading.underlying is None else ticker_of(str(reading.underlying))
     families = names.map({name: underlying_of(name, roots) for name in roots | {""}})
     if wanted is None:
         if len(distinct := sorted(set(families.unique()) - {""})) > 1:
@@ -102,7 +103,7 @@ def with_vols(quotes: pd.DataFrame, curve: Curve) -> pd.DataFrame:
     forward = curve.spot * np.exp((rate - dividend) * maturity)
     sign = np.where(quotes["sign"].isna(), np.where(strike >= forward, 1.0, -1.0), quotes["sign"])
 
-    def black(formula: object, *arguments: object) -> np.ndarray:
+    def black(formula: Callable[..., Any], *arguments: np.ndarray) -> np.ndarray:
         columns = np.pad(np.stack([*arguments, rate, dividend]), ((0, 0), (0, -len(sign) % _BATCH)), mode="edge")
         market = Market(curve.spot, 0.0)
         batches = np.split(columns, columns.shape[1] // _BATCH, axis=1)
@@ -123,59 +124,3 @@ def with_vols(quotes: pd.DataFrame, curve: Curve) -> pd.DataFrame:
         }
     vega = black(black_vega, strike, maturity, vol)
     return quotes.assign(**values, sign=sign, vol=vol, vega=vega, rate=rate, dividend=dividend, forward=forward)
-
-
-def free_of_arbitrage(quotes: pd.DataFrame, reading: Reading) -> pd.DataFrame:
-    """The quotes inside the no-arbitrage bounds and in line with their neighbours, out of the money by choice."""
-    outside = ~(quotes["vol"] > 0)
-    if outside.mean() > 0.5 or not 1e-3 < quotes["vol"][~outside].median() < 10:
-        raise ValueError(
-            "most prices are impossible at these strikes and forwards: check spot=, rate=, dividend=, kind= and date=, "
-            "and values= if they are volatilities or fractions of the underlying"
-        )
-    inside = quotes["sign"] * (quotes["forward"] - quotes["strike"]) > 0
-    inside |= (quotes["forward"] == quotes["strike"]) & (quotes["sign"] < 0)
-    quotes = reading.drop(quotes, inside & quotes["paired"], "in the money")
-    outside = ~(quotes["vol"] > 0)
-    if outside.mean() > 0.1:
-        reading.note(f"{outside.mean():.0%} of the prices are outside the no-arbitrage bounds: is the forward right?")
-    quotes = reading.drop(quotes, outside, "outside the no-arbitrage bounds").sort_values(
-        ["maturity", "sign", "strike"]
-    )
-    for _ in range(_ROUNDS):
-        if not (culprits := _culprits(quotes)).any():
-            break
-        quotes = reading.drop(quotes, culprits, "arbitrage between strikes")
-    return quotes.sort_values(_CONTRACT)
-
-
-def _culprits(quotes: pd.DataFrame) -> np.ndarray:
-    """In each spread or butterfly that could be bought for less than nothing, the quote furthest from the smile."""
-    smile = quotes.groupby(["maturity", "sign"]).ngroup().to_numpy()
-    strike, sign, vol = (quotes[name].to_numpy() for name in ("strike", "sign", "vol"))
-    slack = _VOL_TOLERANCE * quotes["vega"]
-    rounding = 1e-9 * quotes["forward"]
-    bid = (quotes["bid"].fillna(quotes["mid"] - slack) - rounding).to_numpy()
-    ask = (quotes["ask"].fillna(quotes["mid"] + slack) + rounding).to_numpy()
-    discount = np.exp(-quotes["rate"] * quotes["maturity"]).to_numpy()
-    index = np.arange(len(smile))
-    starts, ends = np.searchsorted(smile, smile), np.searchsorted(smile, smile, side="right") - 1
-    # The window of five moves inward at the ends of a smile, so that a wrong quote there is outvoted too.
-    centre = np.minimum(np.maximum(index, starts + 2), np.maximum(ends - 2, starts))
-    window = np.clip(centre[:, None] + np.arange(-2, 3), starts[:, None], ends[:, None])
-    oddness = abs(np.log(vol / np.median(vol[window], axis=1)))
-    culprits = np.zeros(len(smile), bool)
-    for stride in _STRIDES:
-        left = index[index + stride <= ends]
-        cheap, dear = np.where(sign[left] > 0, [left + stride, left], [left, left + stride])
-        width = discount[left] * abs(strike[dear] - strike[cheap])
-        spreads = np.stack([cheap, dear])[:, (bid[cheap] > ask[dear]) | (bid[dear] - ask[cheap] > width)]
-        left = index[index + 2 * stride <= ends]
-        body, right = left + stride, left + 2 * stride
-        share = (strike[right] - strike[body]) / (strike[right] - strike[left])
-        butterflies = np.stack([body, left, right])[:, bid[body] > share * ask[left] + (1 - share) * ask[right]]
-        for legs in (spreads, butterflies):
-            culprits[np.take_along_axis(legs, oddness[legs].argmax(axis=0)[None], axis=0)] = True
-        if culprits.any():
-            break
-    return culprits

@@ -8,7 +8,7 @@ from typing import Any
 from jspitzer.quotes.cells import Cell, is_number, number_of, text_of, word_of
 
 YEAR = 365  # Days: maturities are Act/365.
-UNITS = {"days": 1 / YEAR, "weeks": 7 / YEAR, "months": 1 / 12, "years": 1.0}
+UNITS = {"days": YEAR, "weeks": YEAR / 7, "months": 12, "years": 1}  # How many make a year.
 
 _MONTH_NAMES = (  # English, German, French, Spanish, Italian, Dutch and Portuguese.
     "january januar janvier enero gennaio januari janeiro",
@@ -44,6 +44,7 @@ _IN_TEXT = re.compile(
     r"|\d\d?(?:st|nd|rd|th|\.)?[- ]?(?P<late>[^\W\d_]{3,10})\.?[-, ]{0,2}'?(?:\d{4}|\d\d)"
     r"|(?<![^\W\d_])(?P<early>[^\W\d_]{3,10})\.?[- ]?\d\d?(?:st|nd|rd|th)?(?:[-, ]{1,2}\d{4}| ?'\d\d))(?![\d:])"
 )
+_THIRD_FRIDAY = "An expiry given as a month was taken to be its third Friday."
 _SPREADSHEET_EPOCH = datetime.date(1899, 12, 30)
 
 
@@ -52,8 +53,13 @@ def tenor_of(cell: Cell) -> float | None:
     match = _TENOR.fullmatch(text_of(cell))
     if not match or not is_number(match[1]):
         return None
-    unit = next(years for name, years in UNITS.items() if name[0] == match[2][0].lower())
-    return number_of(match[1].replace(",", ".")) * unit
+    unit = next(name for name in UNITS if name[0] == match[2][0].lower())
+    return in_years(number_of(match[1].replace(",", ".")), unit)
+
+
+def in_years(time: Any, unit: str) -> Any:
+    """A time, or an array of them, in one of `UNITS`."""
+    return time / UNITS[unit]
 
 
 def dates_in(text: str) -> list[tuple[str, str]]:
@@ -110,12 +116,13 @@ class Calendar:
             return None
 
     def argument(self, name: str, value: Any) -> datetime.date:
-        """The date that a caller gave as `name=`."""
+        """The date that a caller gave as `name=`. The habits of the file say nothing about it."""
+        own = Calendar((), None if re.match(r"\d{4}-\d\d-\d\d", str(value)) else self.format)
         try:
-            date = self.date(str(value))
+            date = own.date(str(value))
         except _TwoReadingsError:
             date = None
-        if date is None or not re.search(r"\d{4}|\d\D+\d+\D+\d|\d[^\W\d]+\d", str(value)):
+        if date is None or _THIRD_FRIDAY in own.notes:
             raise ValueError(f"{name}= must be a date such as 2026-03-13, but is {value!r}")
         return date
 
@@ -160,7 +167,7 @@ class Calendar:
         if len(digits) == 5:
             return _SPREADSHEET_EPOCH + datetime.timedelta(int(digits)) if 20_000 < int(digits) < 80_000 else None
         if len(digits) == 6:
-            if re.fullmatch(r"(199\d|20[2-9]\d|20[01]\d)(0[1-9]|1[0-2])", digits):
+            if re.fullmatch(r"(199\d|20\d\d)(0[1-9]|1[0-2])", digits):
                 return self._third_friday(int(digits[:4]), int(digits[4:]))
             self.notes["Dates of six digits were read as year, month, day; date_format= overrides that."] = None
             return datetime.date(_year(digits[:2]), int(digits[2:4]), int(digits[4:]))
@@ -185,7 +192,7 @@ class Calendar:
         return datetime.date(_year(match[4]), *((second, first) if day_first else (first, second)))
 
     def _from_month_and_number(self, text: str, month: int, number: str) -> datetime.date:
-        """ "Jun 26" is a contract month if that year is near, and that day is not itself a Friday in the year ahead."""
+        """A date like "Jun 26" is a contract month if that year is near, and the coming 26 June is not a Friday."""
         if self.today is None:
             raise _TwoReadingsError(text, "it has no year or no day, and there is no date=", "%b-%y", "%b-%d", " ")
         near = 0 <= _year(number) - self.today.year <= 10
@@ -200,7 +207,7 @@ class Calendar:
         return datetime.date(self.today.year + ((month, day) < (self.today.month, self.today.day)), month, day)
 
     def _third_friday(self, year: int, month: int) -> datetime.date:
-        self.notes["An expiry given as a month was taken to be its third Friday."] = None
+        self.notes[_THIRD_FRIDAY] = None
         return datetime.date(year, month, 15 + (4 - datetime.date(year, month, 15).weekday()) % 7)
 
 

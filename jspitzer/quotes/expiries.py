@@ -7,13 +7,13 @@ from collections.abc import Callable, Iterable
 import numpy as np
 import pandas as pd
 
-from jspitzer.quotes.cells import Cell, Numbers, each, is_missing, text_of, word_of
-from jspitzer.quotes.dates import UNITS, YEAR, Calendar, dates_in, tenor_of
+from jspitzer.quotes.cells import Cell, Numbers, each, is_missing, is_number, text_of, word_of
+from jspitzer.quotes.dates import YEAR, Calendar, dates_in, in_years, is_date, tenor_of
 from jspitzer.quotes.headers import TIMES
 from jspitzer.quotes.layouts import Block, Column
 from jspitzer.quotes.reading import Reading
 from jspitzer.quotes.table import listing
-from jspitzer.quotes.titles import Remark
+from jspitzer.quotes.titles import Remark, Surroundings
 
 _YEARS_BY_NAME = ("maturity", "t", "tau", "ttm", "texp")  # As this library and most formulas use them.
 
@@ -34,7 +34,7 @@ def seconds_of(cell: Cell) -> float:
     if match := re.search(r"(\d\d?):(\d\d)(?::(\d\d))?[.\d]* ?([ap]m)?", text, re.IGNORECASE):
         hour = int(match[1]) % 12 + 12 * (match[4].lower() == "pm") if match[4] else int(match[1])
         return 3600 * hour + 60 * int(match[2]) + int(match[3] or 0)
-    return float(text) if re.fullmatch(r"[0-9.]{1,20}", text) and text.count(".") <= 1 and text != "." else 0.0
+    return float(text) if re.fullmatch(r"[0-9]{1,20}(\.[0-9]+)?", text) else 0.0
 
 
 def quote_date(days: np.ndarray, titles: list[Remark], calendar: Calendar, reading: Reading) -> datetime.date | None:
@@ -63,27 +63,40 @@ def quote_date(days: np.ndarray, titles: list[Remark], calendar: Calendar, readi
     return None
 
 
-def expiries_of(block: Block, numbers: Numbers, calendar: Calendar, reading: Reading) -> tuple[np.ndarray, np.ndarray]:
-    """Each row's expiry as an ordinal, and as a time in years, from the block's columns. Either may be NaN."""
+def outside_columns(frame: pd.DataFrame, around: Surroundings, calendar: Calendar) -> Callable[[], np.ndarray]:
+    """The means to get each row's expiry from its symbol or the caption above it, should its columns not tell."""
+
+    def in_caption(caption: Remark) -> float:
+        texts = [text for label, text in caption.dates() if label in ("", "expiry")]
+        return days_of(calendar, texts[:1])[0] if texts and around.grouped else np.nan
+
+    if (frame["symbol_expiry"] != "").any():
+        return lambda: days_of(calendar, frame["symbol_expiry"])
+    return lambda: around.under_captions(frame["line"], in_caption)
+
+
+def expiries_of(
+    block: Block, numbers: Numbers, calendar: Calendar, reading: Reading, elsewhere: Callable[[], np.ndarray]
+) -> tuple[np.ndarray, np.ndarray]:
+    """Each row's expiry as an ordinal, and if that does not suffice, as a time in years. Either may be NaN."""
     days, years = np.full((2, len(block.lines)), np.nan)
-    columns = block.all(*TIMES)
-    for column in columns:
-        if column.meaning.role == "expiry" and np.isnan(days).all():
+    for column in block.all("expiry"):
+        try:
             days = days_of(calendar, _filled_down(column.cells))
-    dated = ~np.isnan(days)
-    if calendar.today and dated.any():
-        return days, years
-    for column in sorted(columns, key=lambda column: column.meaning.role == "expiry"):
+        except ValueError:  # The dates have two readings.
+            if np.isnan(days := elsewhere()).all():
+                raise
+        if not np.isnan(days).all():
+            break
+    else:
+        days = elsewhere()
+    dated = not np.isnan(days).all()
+    for column in [] if dated and calendar.today else block.all("days", "months", "years", "expiry"):
         cells = _filled_down(column.cells)
-        plain = numbers.read(cells)
-        if column.meaning.role == "expiry":
-            plain[~np.isnan(days_of(calendar, cells))] = np.nan
         years = each(lambda cell: np.nan if (tenor := tenor_of(cell)) is None else tenor, cells)
-        if not np.isnan(plain).all():
-            unit = _unit(column, plain[~np.isnan(plain)], reading, dated=dated.any() or bool(block.best("symbol")))
-            years = np.where(
-                np.isnan(plain), years, plain / YEAR if unit == "days" else plain * UNITS.get(unit, np.nan)
-            )
+        bare = np.where(each(is_date, cells, bool), np.nan, numbers.read(cells))
+        if len(times := bare[~np.isnan(bare)]) and (unit := _unit(column, times, reading, dated=dated)):
+            years = np.where(np.isnan(bare), years, in_years(bare, unit))
         if not np.isnan(years).all():
             break
     return days, years
@@ -95,40 +108,36 @@ def _filled_down(cells: np.ndarray) -> np.ndarray:
     return cells[np.maximum.accumulate(np.where(empty, 0, np.arange(len(cells))))] if empty.mean() > 0.5 else cells
 
 
-def _unit(column: Column, times: np.ndarray, reading: Reading, *, dated: bool) -> str:
-    """The unit of bare numbers, or "" if they are better left for the dates beside them."""
+def _unit(column: Column, times: np.ndarray, reading: Reading, *, dated: bool) -> str | None:
+    """The unit of bare numbers, or None if they are better passed over for the dates beside them."""
     if reading.time_unit or column.meaning.role != "expiry":
         return reading.time_unit or column.meaning.role
-    whole, longest = (times == times.round()).all(), times.max()
+    whole = bool((times == times.round()).all())
     if whole and dated:  # They may be calendar or trading days, and from any moment.
-        return ""
-    monthly = times.min() <= 12 and longest <= 120 and ((times <= 12) | (times % 3 == 0)).all()
-    if longest <= 30 if not whole else longest <= 5 and word_of(column.name) in _YEARS_BY_NAME:
-        unit = "years"
-    elif (
-        longest > 50
-        if not whole
-        else longest > 12 and not monthly and (times % 5).any() or times.min() > 12 or longest > 120
-    ):
-        unit = "days"
-    else:
+        return None
+    unit = _likely_unit(times, whole, word_of(column.name))
+    if unit is None:
+        examples = ", ".join(f"{time:g}" for time in np.unique(times)[:6])
         raise ValueError(
-            f"the times in {column.name!r} ({listing([f'{time:g}' for time in np.unique(times)[:6]])}) have no unit: "
-            "give time_unit='days', 'weeks', 'months' or 'years'"
+            f"the times to expiry ({examples}) have no unit: give time_unit='days', 'weeks', 'months' or 'years'"
         )
     if unit == "days" or whole:
-        reading.note(f"The times in {column.name!r} were read as {unit}; time_unit= overrides that.")
+        reading.note(f"The times to expiry were read as {unit}; time_unit= overrides that.")
     return unit
 
 
-def under_captions(lines: np.ndarray, captions: list[Remark], read: Callable[[Remark], float]) -> np.ndarray:
-    """For each line, what the last caption above it says, among those from which `read` gets a number."""
-    said = [(caption.line, value) for caption in captions if not np.isnan(value := read(caption))]
-    values = np.array([np.nan, *(value for _, value in said)])
-    return values[np.searchsorted([line for line, _ in said], lines)]
+def _likely_unit(times: np.ndarray, whole: bool, name: str) -> str | None:
+    """Listed options run for under 30 years, and a list of months or years starts low and goes up in round steps."""
+    if not whole:
+        return "years" if times.max() <= 30 else "days" if times.max() > 50 else None
+    if times.max() <= 5 and name in _YEARS_BY_NAME:
+        return "years"
+    long = times[times > 12]
+    in_round_steps = times.min() <= 12 and times.max() <= 120 and ((long % 3 == 0).all() or (long % 5 == 0).all())
+    return None if in_round_steps else "days"
 
 
-def sole_expiry(titles: list[Remark], file_name: str, calendar: Calendar, reading: Reading) -> float:
+def _sole_expiry(titles: list[Remark], file_name: str, calendar: Calendar, reading: Reading) -> float:
     """The ordinal of the expiry of a table that has only one, and does not repeat it in its rows."""
     if reading.expiry is not None:
         return calendar.argument("expiry", reading.expiry).toordinal()
@@ -156,18 +165,30 @@ def _unless_ambiguous(calendar: Calendar, text: str) -> datetime.date | None:
         return None
 
 
-def with_maturities(quotes: pd.DataFrame, today: datetime.date | None) -> pd.DataFrame:
-    """`quotes` with a maturity in years, and the quote date if the file implies one."""
-    if today is not None:
-        maturity = ((quotes["expiry"] - today.toordinal()) / YEAR).fillna(quotes["years"])
-        return quotes.assign(maturity=maturity, date=float(today.toordinal()))
+def with_maturities(
+    quotes: pd.DataFrame, block: Block, titles: list[Remark], file_name: str, calendar: Calendar, reading: Reading
+) -> pd.DataFrame:
+    """The quotes of the quote date, with that `date` if it is known or implied, and with a `maturity` in years."""
+    today = calendar.today.toordinal() if calendar.today else None
+    if quotes["day"].nunique() > 1:
+        quotes = reading.drop(quotes, quotes["day"] != today, "of another date")
+    if quotes["expiry"].isna().all() and quotes["years"].isna().all():
+        column = block.best(*TIMES)
+        if column and reading.expiry is None and not any(map(is_number, column.cells[:100])):
+            example = next(text_of(cell) for cell in column.cells if not is_missing(cell))
+            raise ValueError(f"the expiries in {column.name!r}, such as {example!r}, are unreadable: give date_format=")
+        quotes = quotes.assign(expiry=float(_sole_expiry(titles, file_name, calendar, reading)))
+    elif reading.expiry is not None:
+        wanted = calendar.argument("expiry", reading.expiry).toordinal()
+        quotes = reading.drop(quotes, quotes["expiry"] != wanted, "of another expiry")
+    if today:
+        return quotes.assign(maturity=((quotes["expiry"] - today) / YEAR).fillna(quotes["years"]), date=float(today))
     if quotes["years"].isna().all():
         raise ValueError("found no quote date, which is needed to turn expiry dates into maturities: give date=")
-    starts = (quotes["expiry"] - quotes["years"] * YEAR).round()
-    if (
-        spans := starts.groupby(quotes["expiry"]).agg(np.ptp) if starts.notna().all() else None
-    ) is not None and spans.max() > 1:
+    years = quotes["years"].groupby(quotes["expiry"])
+    if ((years.max() - years.min()) * YEAR > 0.9).any():
         raise ValueError("one expiry has several times to expiry, so the quotes are of several dates: keep one date")
-    maturity = quotes["years"].groupby(quotes["expiry"]).transform("median").fillna(quotes["years"])
-    agreed = starts.max() - starts.min() <= 2 and starts.min() > 1  # Day counts of 365 and 365.25 differ by so much.
+    starts = (quotes["expiry"] - quotes["years"] * YEAR).round()
+    agreed = starts.max() - starts.min() <= 2 and starts.min() > 1  # Years of 365 and 365.25 days differ by so much.
+    maturity = years.transform("median").fillna(quotes["years"])
     return quotes.assign(maturity=maturity, date=starts.min() if agreed else np.nan)

@@ -141,7 +141,7 @@ def _lines(text: str) -> list[str]:
     start = text[:4000].lstrip()
     if "\0" in start or start.startswith("%PDF"):
         raise ValueError("it is a binary file, not a table in text or xlsx")
-    if re.match(r'<[!?a-z]+[ >](?![,;\t<])|<html|\[?\s*\{\s*"', start):
+    if re.match(r'<[!?]|<html|<table|\[?\s*\{\s*"', start, re.IGNORECASE):
         raise ValueError("it holds HTML, XML or JSON, not a table: save it as CSV, or load it into a DataFrame")
     check_limit(text.count("\n"), MAX_ROWS, "rows")
     lines = text.split("\n")
@@ -166,7 +166,8 @@ def _split(lines: list[str], separator: str) -> Iterator[Row]:
             try:
                 cells, used = next(reader), reader.line_num
             except csv.Error:
-                cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True))
+                lenient = csv.reader([line], delimiter=separator, skipinitialspace=True)
+                cells = line.split(separator) if line.count('"') % 2 else next(lenient)
         yield index + 1, cells
         index += used
 

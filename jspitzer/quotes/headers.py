@@ -10,30 +10,34 @@ from jspitzer.quotes.dates import is_date, tenor_of
 from jspitzer.quotes.table import COMPLETE
 
 _END = "(?:expiry|expiration|expire|expir|exp|maturity|mat)"
-_VOL = "(?:iv|ivol|ivm|imp(?:l|lied)?vol(?:atility|a)?|volatility|sigma|implizitevolatilitat|volatilite(?:implicite)?)"
+_SPAN = f"(?:{_END}|t|ttm|tenor|time|timeto{_END})(?:in)?"
+_VOL = "(?:iv|ivol|ivm|imp(?:l|lied)?vol(?:atility|a)?|volatility|sigma|(?:implizite)?volatilitat|volatilite)"
 _BID, _ASK = "(?:bid|geld|geldkurs)", "(?:ask|offer|brief|briefkurs)"
-_ASSET = "(?:underlying|underlier|undrlyg|under|undl?|stock|stk|index|spot|asset|share|activeunderlying)"
+_ASSET = "(?:underlier|undrlyg|under|undl?|stock|stk|index|spot|asset|share|(?:active)?underlying(?:asset|stock)?)"
 
 # For each role, patterns for its names as `word_of` gives them, from the best name to the worst.
 _NAMES = {
-    "strike": ("strikes?|strk|strkpric|strikepr|exercise(?:price)|basispreis|ausubungspreis|prixdexercice", "k|x"),
+    "strike": ("strikes?|strk|strkpric|strikepr|exerciseprice|basispreis|ausubungspreis|prixdexercice", "k|x"),
     "moneyness": ("moneyness",),
     "expiry": (
         f"{_END}(?:date|dt|day|time|timestamp|datetime)?|expiries|expires|maturities|exdate|xprydt|enddate",
         "verfall(?:stag|sdatum|stermin)?|falligkeit|echeance|vencimiento|scadenza|lasttradedateorcontractmonth",
         f"(?:{_END}|contract|delivery)month|{_END}unix|ttm|tte|tau|t|texp|timeto{_END}|tenor|term|(?:rest)?laufzeit",
     ),
-    "days": (f"dte|dtm|days|tage|days(?:left|(?:to|until|till){_END})|(?:{_END}|t|ttm|tenor|timeto{_END})(?:in)?days",),
-    "months": (f"months|monthsto{_END}|(?:{_END}|t|ttm|tenor|timeto{_END})(?:in)?months",),
-    "years": (f"yte|years|yearfrac(?:tion)?|yearsto{_END}|(?:{_END}|t|ttm|tenor|timeto{_END})(?:in)?(?:years?|yrs?|y)",),
-    "kind": ("kind|cp|pc|(?:callput|putcall|callorput|putorcall|cp|pc)(?:flag|ind|indicator)?", "type?|tp|right|flag|side|art"),
+    "days": (f"dte|dtm|days|tage|days(?:left|(?:to|until|till){_END})|{_SPAN}days",),
+    "months": (f"months|monthsto{_END}|{_SPAN}months",),
+    "years": (f"yte|years|yearfrac(?:tion)?|yearsto{_END}|{_SPAN}(?:years?|yrs?|y)",),
+    "kind": (
+        "kind|(?:callput|putcall|callorput|putorcall|cp|pc)(?:flag|ind|indicator)?",
+        "type?|tp|right|flag|side|art|optionsart",
+    ),
     "iscall": ("iscall",),
     "bid": (_BID, f"clos(?:e|ing){_BID}|{_BID}close|{_BID}1"),
     "ask": (_ASK, f"clos(?:e|ing){_ASK}|{_ASK}close|{_ASK}1"),
     "price": (
         "mid|midpoint|midquote|mitte",
         "mark|price|prices|px|premium|preis|prix|precio|prezzo|kurs|pramie|marketprice",
-        "(?:daily)?settle(?:ment)?|settlem|settlepr|sttlmpric|abrechnungspreis|value|quote",
+        "(?:daily)?settle(?:ment|m)?|settlepr|sttlmpric|abrechnungspreis|value|quote",
     ),
     "last": ("last|lastsale|lasttraded?|latest|ltp|letzter|dernier", "close|closing|clspric|schlusskurs"),
     "bid_vol": (f"{_BID}(?:{_VOL}|vol)|(?:{_VOL}|vol){_BID}|ivb",),
@@ -50,12 +54,15 @@ _NAMES = {
     "forward": ("(?:implied|imp|i)?(?:forward|fwd)|f|futures?",),
     "rate": ("r|rf|rate|irate|(?:interest|riskfree|zero)(?:rate)?|zins|zinssatz",),
     "dividend": ("q|div(?:idend)?(?:yield|rate)|dividend",),
-    "symbol": ("symbol|sym|ticker|instrument(?:name|id)?|instid|contract|option|security|code|localsymbol", "name|description|id"),
-    "underlying": ("(?:underlying|undl?|root|act|stock)(?:symbol|ticker|name)|underlying|tckrsymb|secid|basiswert|stock",),
+    "symbol": (
+        "symbol|sym|ticker|instrument(?:name|id)?|instid|contract|option|security|code|localsymbol|tradingsymbol",
+        "name|description|id",
+    ),
+    "underlying": ("(?:underlying|undl?|root|act|stock)(?:symbol|ticker|name)|underlying|stock|tckrsymb|secid",),
     "series": ("root|tradingclass|amsettlement",),
     "style": ("(?:exercise)?style|exercisetype",),
-}  # fmt: skip
-_BEFORE = "(?:details|lastquote|option|optn|opt|contract|best|px)?"
+}
+_BEFORE = "(?:details|lastquote|day)?(?:option|optn|opt|contract|best|px)?"
 _AFTER = "(?:price|px|prc)?(?:eod|1545|usd|eur|inr|btc|eth|pct|percent)?"
 _PATTERNS = [
     (role, rank, re.compile(f"{_BEFORE}(?:{names}){_AFTER}"))
@@ -66,6 +73,7 @@ _SIDES = (re.compile(rf"(?P<side>{side})(?P<rest>.+)") for side in ("calls?|puts
 _SIDED = (*_SIDES, re.compile(r"(?P<rest>.+?)(?P<side>calls?|puts?|ce|pe|c|p)"))
 
 VALUES = ("bid", "ask", "price", "last", "bid_vol", "ask_vol", "vol")
+_SIDES_OF_MARKET = {"bid", "ask", "bid_vol", "ask_vol"}
 TIMES = ("expiry", "days", "months", "years")
 ROLES = "strike, expiry, kind, price, bid, ask, vol, date, spot, forward, symbol, call_bid, put_ask and the like"
 
@@ -93,10 +101,9 @@ def meaning_of(name: str) -> Meaning | None:
         return Meaning("price", 1, word.rstrip("s"))
     if found := _lookup(word):
         return found
-    for pattern in _SIDED:
-        if (match := pattern.fullmatch(word)) and (found := _lookup(match["rest"])):
-            if found.role in (*VALUES, "symbol"):
-                return found._replace(side="call" if match["side"][0] == "c" else "put")
+    for match in filter(None, (pattern.fullmatch(word) for pattern in _SIDED)):
+        if (found := _lookup(match["rest"])) and found.role in (*VALUES, "symbol"):
+            return found._replace(side="call" if match["side"][0] == "c" else "put")
     if (plain := re.sub(r"[(\[][^()\[\]]*[)\]]$", "", name).strip()) and plain != name:
         return meaning_of(plain)
     rows, *columns = re.split(r"[\\/]", name, maxsplit=1)  # The corner of a grid, such as "Strike\Expiry".
@@ -143,14 +150,15 @@ class Vocabulary:
         """The meaning of each name in a header. Those that the caller chose have rank −1."""
         choices = [(meaning, name) for meaning, name in self.chosen(header) if meaning]
         named = {_key(name): meaning._replace(rank=-1) for meaning, name in choices if name is not None}
-        taken = {meaning.role for meaning, _ in choices}
+        aside = {meaning.role for meaning, name in choices if name is None}
+        taken = {meaning.role for meaning in named.values()}
         if taken & set(TIMES):
             taken |= set(TIMES)
-        if taken & set(VALUES):  # Naming a price or a volatility sets the other kinds of value aside.
-            taken |= set(VALUES) - (
-                {"bid", "ask", "bid_vol", "ask_vol"} if taken & {"bid", "ask", "bid_vol", "ask_vol"} else set()
-            )
-        usual = [meaning if meaning and meaning.role not in taken else None for meaning in map(meaning_of, header)]
+        if taken & set(VALUES):  # Naming a value sets the others aside, but a bid still needs its ask.
+            taken |= set(VALUES) - _SIDES_OF_MARKET if taken & _SIDES_OF_MARKET else set(VALUES)
+        usual = [
+            meaning if meaning and meaning.role not in taken | aside else None for meaning in map(meaning_of, header)
+        ]
         return [named.get(_key(name), meaning) for name, meaning in zip(header, usual, strict=True)]
 
     def wanted(self, name: str) -> bool:
@@ -165,7 +173,7 @@ class Vocabulary:
         known = sum(meaning is not None for meaning in meanings)
         symbols = "symbol" in roles or any(word_of(name) in ("calls", "puts") for name in header)
         if roles & set(VALUES) and (roles & {"strike", "moneyness"} or (symbols and roles - {"price", "last"})):
-            return 2 * COMPLETE + known + 100 * ("strike" in roles)
+            return 2 * COMPLETE + known + 100 * len(roles & {"strike", "bid"})
         corner = word_of(header[0]) in ("", "unnamed0") or bool(meanings[0] and meanings[0].role in VALUES)
         if not corner and not roles & {"strike", "moneyness", *TIMES}:
             return known

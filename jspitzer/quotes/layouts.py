@@ -82,32 +82,33 @@ def _mostly(test: Callable[[Cell], object], cells: list[Cell]) -> bool:
 
 
 def _confirmed(column: Column) -> Column | None:
-    """The column in the role that its cells bear out: a "Ticker" or a "Calls" may hold one of several things."""
-    (role, rank, _), sample = column.meaning, _sample(column.cells)
-    if rank < 0 or not sample:
-        return column
-    found: str | None = role
-    if role in ("symbol", "underlying", "price") and _mostly(terms_of, sample):
-        found = "symbol"
-    elif role == "symbol" and _mostly(kind_of, sample):
-        found = "kind"
-    elif role == "symbol":
-        found = (
-            "underlying"
-            if rank == 0 and not any(re.search(r"\d{3}|[-\s]\d", text_of(cell)) for cell in sample)
-            else None
-        )
-    elif role == "underlying" and word_of(column.name) in ("underlying", "stock") and _mostly(is_number, sample):
-        found = "spot"
-    elif role == "kind" and rank > 0 and not any(kind_of(cell) or text_of(cell) in ("1", "-1") for cell in sample):
-        found = None
-    elif (role == "date" and rank > 0 and not any(map(is_date, sample))) or (
-        role == "price" and not any(map(is_number, sample))
-    ):
-        found = None
-    if found is None:
+    """The column in the role that its cells bear out, if any. A change of role puts it after its rivals."""
+    sample, meaning = _sample(column.cells), column.meaning
+    role = _role_by_content(column, sample) if sample and meaning.rank >= 0 else meaning.role
+    if role is None:
         return None
-    return column._replace(meaning=column.meaning._replace(role=found, rank=rank + 5 * (found != role)))
+    return (
+        column if role == meaning.role else column._replace(meaning=meaning._replace(role=role, rank=meaning.rank + 5))
+    )
+
+
+def _role_by_content(column: Column, sample: list[Cell]) -> str | None:
+    """A "Ticker", a "Type" or a "Calls" may hold one of several things."""
+    role, rank, _ = column.meaning
+    if role in ("symbol", "underlying", "price") and _mostly(terms_of, sample):
+        return "symbol"
+    if role == "symbol":
+        is_ticker = rank == 0 and not any(re.search(r"\d{3}|[-\s]\d", text_of(cell)) for cell in sample)
+        return "kind" if _mostly(kind_of, sample) else "underlying" if is_ticker else None
+    if role == "underlying" and word_of(column.name) in ("underlying", "stock") and _mostly(is_number, sample):
+        return "spot"
+    tests: dict[str, Callable[[Cell], object]] = {
+        "kind": lambda cell: rank == 0 or kind_of(cell) or text_of(cell) in ("1", "-1"),
+        "date": lambda cell: rank == 0 or is_date(cell),
+        "price": is_number,
+        "last": is_number,
+    }
+    return role if role not in tests or any(map(tests[role], sample)) else None
 
 
 def _sides(table: Table, columns: list[Column]) -> list[Block]:
@@ -175,7 +176,7 @@ def _row_role(table: Table, labels: list[str], spot: float | None) -> str:
         plain = [role for role, cells in axes.items() if _mostly(lambda cell: 0.5 < number_of(cell) / spot < 2, cells)]
     if len(plain) != 1 or label_of(table.header[0]):
         raise ValueError(
-            f"found no header, or a grid that does not say which way it runs (the first row has {listing(table.header, 6)}): "
+            f"found no header, or a grid that does not say which way it runs ({listing(table.header, 6)}): "
             "write 'strike' or 'expiry' above its first column"
         )
     return plain[0]

@@ -1,5 +1,6 @@
 """Put–call parity, C − P = D·(F − K): a line in the strike, whose slope is the discount factor and root the forward."""
 
+import itertools
 from typing import NamedTuple
 
 import numpy as np
@@ -75,7 +76,7 @@ def parity_rates(lines: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
     precision, weighted = own.copy(), own * rate
     for order in (range(len(rate)), range(len(rate) - 1, -1, -1)):
         carried = np.zeros(2)  # The precision of what the expiries so far say, and that times their rate.
-        for previous, index in zip(order, order[1:], strict=False):
+        for previous, index in itertools.pairwise(order):
             carried += own[previous], own[previous] * rate[previous]
             carried /= 1 + carried[0] * _RATE_DRIFT**2 * abs(maturity[index] - maturity[previous])
             precision[index] += carried[0]

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from jspitzer.quotes.cells import Cell, Numbers, each, is_number, text_of, word_of
+from jspitzer.quotes.cells import Cell, Numbers, each, is_number, number_of, text_of, word_of
 from jspitzer.quotes.curve import zero_rate
 from jspitzer.quotes.dates import YEAR, Calendar, tenor_of
 from jspitzer.quotes.expiries import days_of, expiries_of
@@ -18,11 +18,12 @@ from jspitzer.quotes.reading import Reading
 from jspitzer.quotes.table import COMPLETE, blaming, read_table
 
 _HIGHEST = 1.0  # A rate above 100% a year is a percentage typed for a decimal.
-_PERCENT = 0.3  # Figures in a file that go above this are percentages: few curves reach 30%, or stay under 0.3%.
+_PERCENT = 0.25  # Figures in a file that go above this are percentages: few curves reach 25%, or stay under 0.25%.
 
 
-def as_decimals(rates: np.ndarray, name: str, cells: Any, reading: Reading) -> np.ndarray:
-    """The rates in the column `name`, which may be in percent."""
+def as_decimals(rates: np.ndarray, column: Column, reading: Reading) -> np.ndarray:
+    """The `rates` that were read from `column`, which may be in percent."""
+    name, cells = column.name, column.cells
     if np.isnan(rates).all() or any("%" in text_of(cell) for cell in cells[:100]):
         return rates
     percent = "%" in name or word_of(name).endswith(("pct", "percent")) or np.nanmax(abs(rates)) > _PERCENT
@@ -40,7 +41,7 @@ def rates_at(
     if given is None:
         return None
     if isinstance(given, str) and is_number(given):
-        given = Numbers((), "", None).read([given])[0]
+        given = number_of(given)
     if isinstance(given, str | os.PathLike | pd.DataFrame):
         with blaming(given):
             given = _read_curve(given, today, reading)
@@ -82,7 +83,7 @@ def _time(key: Any, name: str, today: datetime.date | None, reading: Reading) ->
     cell: Cell = str(key)
     if (tenor := tenor_of(cell)) is not None:
         return tenor
-    if is_number(cell) and abs(years := Numbers((), "", ".").read([cell])[0]) <= 100:
+    if abs(years := number_of(cell)) <= 100:
         return years
     if (date := Calendar((), reading.date_format).date(cell)) and today:
         return (date - today).days / YEAR
@@ -141,7 +142,7 @@ def _read_curve(source: Any, today: datetime.date | None, reading: Reading) -> d
             raise ValueError(
                 f"it has no curve for the quote date {today}" if today else "choose one of its curves with date="
             )
-    days, years = expiries_of(block, numbers, calendar, reading)
+    days, years = expiries_of(block, numbers, calendar, reading, lambda: np.full(len(keep), np.nan))
     years = np.where(np.isnan(years) & bool(today), (days - (today or datetime.date.min).toordinal()) / YEAR, years)
     values = numbers.read(value.cells)
     if (faulty := keep & (np.isnan(years) | np.isnan(values) | table.ragged)).any():
@@ -149,4 +150,4 @@ def _read_curve(source: Any, today: datetime.date | None, reading: Reading) -> d
     keep &= years > 0
     if value.meaning.role == "discount":
         return dict(zip(years[keep], -np.log(values[keep]) / years[keep], strict=True))
-    return dict(zip(years[keep], as_decimals(values[keep], value.name, value.cells, reading), strict=True))
+    return dict(zip(years[keep], as_decimals(values[keep], value, reading), strict=True))

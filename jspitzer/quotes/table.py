@@ -82,8 +82,8 @@ class _Header:
         for place, (_, cells) in enumerate(self.head):
             own = [text_of(cell) for cell in cells[: MAX_COLUMNS + 1]]
             # In a header of two rows, a name that spans both stands only in the upper one.
-            merged = [name or upper for name, upper in itertools.zip_longest(own, above, fillvalue="")]
-            for names in (own, merged) if sum(map(bool, own)) > 1 and merged != own else (own,):
+            merged = [name or upper for name, upper in zip(own, above + [""] * len(own), strict=False)]
+            for names in (own, merged) if sum(map(bool, own)) > 1 and not all(own) else (own,):
                 if (points := score(names) if self._fits(place) else 0) > self.score:
                     self.score, self.place, self.names = points, place, names
             if self.score >= 2 * COMPLETE and place > self.place + 3:

@@ -2,7 +2,8 @@
 
 import math
 import re
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from jspitzer.quotes.dates import dates_in
 from jspitzer.quotes.files import Row
 from jspitzer.quotes.table import Table
 
+_MAX_REMARKS = 40_000  # A caption and a header for each expiry that a chain may have.
 _NUMBER = r"\d+(?:[.,'’]\d+)*"
 _SPOT_WORDS = r"(?:spot|last|underlying|index level|stock price|share price|close|s0|basiswert|kurs)"
 _SPOT = re.compile(
@@ -57,18 +59,39 @@ def kind_in(text: str) -> str | None:
     return kinds.pop() if len(kinds) == 1 else None
 
 
-def spot_in(table: Table, remarks: list[Remark], strikes: np.ndarray, decimal: str) -> tuple[float, int] | None:
-    """The first number among the strikes that the titles give as a price of the underlying, and its line."""
-    found: list[tuple[str, int]] = [(match[1], line) for line, text in remarks for match in _SPOT.finditer(text)]
-    for (line, cells), (below, under) in zip(table.titles, [*table.titles[1:], (0, [])], strict=False):
-        texts = [text for text in map(text_of, cells) if text]
-        if len(texts) == 3 and not is_number(texts[0]) and texts[2][0] in "+-0" and is_number(texts[2]):
-            found.append((texts[1], line))  # A ticker line: name, price, change.
-        labelled = zip(map(word_of, cells), map(text_of, under), strict=False)
-        found += [(value, below) for word, value in labelled if word in ("last", "spot", "lastprice", "spotprice")]
-    for text, line in found:
-        for mark in (decimal, ".,".replace(decimal, "")):
-            value = number_of(text, mark)
-            if not math.isnan(value) and strikes.min() / 1.5 < value < strikes.max() * 1.5:
-                return value, line
-    return None
+class Surroundings:
+    """The lines of a file that are not quotes. Titles and footers speak for the file, captions for the rows below."""
+
+    def __init__(self, table: Table, quoted: np.ndarray) -> None:
+        """`quoted` are the lines that hold quotes, in order."""
+        aside = ~np.isin([line for line, _ in table.sparse], quoted)
+        rows = table.titles + [row for row, is_aside in zip(table.sparse, aside, strict=True) if is_aside]
+        self.rows_above = table.titles
+        self.remarks = [Remark.of(row, table.separator) for row in rows[:_MAX_REMARKS]]
+        self.captions = [remark for remark in self.remarks if remark.line < quoted[-1]]
+        self.titles = [remark for remark in self.remarks if not quoted[0] < remark.line < quoted[-1]]
+        # If a date stands between quotes, each group of them has its expiry above it, and so has the first.
+        self.grouped = any(remark.dates() for remark in self.captions if remark.line > quoted[0])
+        dated = [title for title in self.titles if title.line < quoted[0] and title.dates()]
+        if self.grouped and dated and all(label != "quote" for label, _ in dated[-1].dates()):
+            self.titles.remove(dated[-1])
+
+    def under_captions(self, lines: Any, read: Callable[[Remark], float]) -> np.ndarray:
+        """For each line, what the last caption above it says, among those from which `read` gets a number."""
+        said = [(caption.line, value) for caption in self.captions if not math.isnan(value := read(caption))]
+        values = np.array([math.nan, *(value for _, value in said)])
+        return values[np.searchsorted([line for line, _ in said], lines)]
+
+    def spot(self, low: float, high: float, decimal: str) -> tuple[float, int] | None:
+        """The first number between `low` and `high` that is given as the price of the underlying, and its line."""
+        found = [(match[1], line) for line, text in self.titles for match in _SPOT.finditer(text)]
+        for (line, cells), (below, under) in zip(self.rows_above, [*self.rows_above[1:], (0, [])], strict=False):
+            texts = [text for text in map(text_of, cells) if text]
+            if len(texts) == 3 and not is_number(texts[0]) and texts[2][0] in "+-0" and is_number(texts[2]):
+                found.append((texts[1], line))  # A ticker line: name, price, change.
+            labelled = zip(map(word_of, cells), map(text_of, under), strict=False)
+            found += [(value, below) for word, value in labelled if word in ("last", "spot", "lastprice", "spotprice")]
+        readings = ((text, line, mark) for text, line in found for mark in (decimal, ".,".replace(decimal, "")))
+        return next(
+            ((spot, line) for text, line, mark in readings if low < (spot := number_of(text, mark)) < high), None
+        )

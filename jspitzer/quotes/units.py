@@ -8,7 +8,7 @@ import pandas as pd
 from jspitzer.quotes.parity import parity_lines
 from jspitzer.quotes.reading import Reading
 
-VALUES = ["bid", "ask", "mid"]
+_FIGURES = ["bid", "ask", "mid"]
 
 _HIGHEST_DECIMAL_VOL = 3.0  # A typical volatility is under 300%, and over 3%.
 _NOISE = 0.2  # The share of real prices that may break a rule which prices obey.
@@ -32,7 +32,7 @@ def with_units(quotes: pd.DataFrame, spot: float | None, reading: Reading) -> pd
         raise ValueError(f"its volatilities are around {typical:g}, which is too high: columns= names the right column")
     if typical > _HIGHEST_DECIMAL_VOL:
         reading.note("The volatilities were read as percentages.")
-        quotes = quotes.assign(**{name: quotes[name].where(unit != "vol", quotes[name] / 100) for name in VALUES})
+        quotes = quotes.assign(**{name: quotes[name].where(unit != "vol", quotes[name] / 100) for name in _FIGURES})
     return quotes.assign(unit=unit.where(unit != "percent", "vol"))
 
 
@@ -106,5 +106,5 @@ def _from_fractions(
     if rates is not None:
         worth = (forward * np.exp(-quotes["maturity"].map(rates) * quotes["maturity"])).fillna(worth)
     reading.note("The prices were read as fractions of the underlying, and turned into the money of the strikes.")
-    values = {name: quotes[name] * worth for name in VALUES}
+    values = {name: quotes[name] * worth for name in _FIGURES}
     return quotes.assign(**values, forward=forward)
