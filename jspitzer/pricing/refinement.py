@@ -1,5 +1,6 @@
 """Refining a method until its error estimate meets the tolerance, which takes concrete inputs."""
 
+import functools
 import warnings
 from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
@@ -11,6 +12,7 @@ from jspitzer.engines.base import Method, Valuation
 from jspitzer.engines.batching import broadcast
 from jspitzer.pricing.evaluation import evaluate
 from jspitzer.pricing.inputs import Inputs
+from jspitzer.transforms.compiling import run_now
 
 RIVAL_SAFETY = 2.0  # Two discretisations may err to the same side, so their distance can understate either error.
 
@@ -31,22 +33,15 @@ class Attempt(NamedTuple):
         return float(np.max(np.nan_to_num(self.excess, nan=np.inf, posinf=np.inf), initial=0.0))
 
 
-def with_rival(method: Method, inputs: Inputs, fetch: Callable[[Any], Any] = lambda result: result) -> Valuation:
-    """The value with its full error estimate. `fetch` may bring results to the host, where small sums are quicker."""
+def with_rival(method: Method, inputs: Inputs, run: Callable[..., Valuation] = evaluate) -> Valuation:
+    """The value with its full error estimate."""
     inputs, rival = inputs.for_method(method), method.rival()
-    result = evaluate(method, inputs)
+    result = run(method, inputs)
     if rival is None:
-        return fetch(result)
-    result, other = fetch((result, evaluate(rival, inputs)))
-    return result._replace(error=result.error + RIVAL_SAFETY * abs(result.price - other.price))
+        return result
+    return result._replace(error=result.error + RIVAL_SAFETY * abs(result.price - run(rival, inputs).price))
 
 
-def to_host(tree: Any) -> Any:
-    """`tree` with NumPy arrays for leaves."""
-    return jax.tree.map(np.asarray, tree)
-
-
-@jax.jit
 def _has_finite_variation(model: Any, horizon: jax.Array) -> jax.Array:
     return broadcast(lambda pair: pair[0].has_finite_variation(pair[1]), (model, horizon))
 
@@ -56,7 +51,7 @@ def tolerance(inputs: Inputs, tol: float | None) -> Any:
     if tol is not None:
         return tol
     depends = inputs.hard_if_finite_variation()
-    return inputs.default_tol(depends and np.asarray(_has_finite_variation(inputs.model, inputs.horizon)))
+    return inputs.default_tol(depends and run_now(_has_finite_variation, inputs.model, inputs.horizon))
 
 
 def _ladders(methods: list[Method], inputs: Inputs, tol: float) -> Iterator[list[Method]]:
@@ -104,7 +99,7 @@ def refine_price(methods: list[Method], inputs: Inputs, tol: float | None) -> At
     """`refine` for prices."""
 
     def run(method: Method, allowed: Any) -> Attempt:
-        result = with_rival(method, inputs, to_host)
+        result = with_rival(method, inputs, functools.partial(run_now, evaluate))
         return Attempt(method, result, np.where(np.isfinite(result.price), result.error / allowed, np.inf))
 
     return refine(methods, inputs, tol, run, "price")

@@ -8,9 +8,10 @@ from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 
 from jspitzer.fields import Number, Record
-from jspitzer.transforms.elementary import polar
+from jspitzer.transforms import elementary
 
 UPPER, LOWER = 1, -1
 SIDES = (UPPER, LOWER)
@@ -28,6 +29,29 @@ def row(side: int) -> int:
     return SIDES.index(side)
 
 
+def with_conjugate(values: jax.Array, axis: int = -2) -> jax.Array:
+    """`values` and their conjugates along a new axis. Unlike a concatenation, this fuses with its neighbours."""
+    values = jnp.expand_dims(values, axis)
+    return conjugate_second(jnp.repeat(values, 2, axis), axis)
+
+
+def conjugate_second(values: jax.Array, axis: int = 0) -> jax.Array:
+    """A pair along `axis`, with its second member conjugated."""
+    sign = 1.0 - 2.0 * jax.lax.broadcasted_iota(values.real.dtype, values.shape, axis % values.ndim)
+    return jax.lax.complex(values.real, sign * values.imag)
+
+
+def whole(right: jax.Array) -> jax.Array:
+    """The transform of a real function on all of a contour, from its right half."""
+    return with_conjugate(right).reshape(*right.shape[:-1], -1)
+
+
+def real_part(values: jax.Array) -> jax.Array:
+    """The transform of Re f on the right half of a contour, from that of f on all of it."""
+    right, left = jnp.split(values, 2, axis=-1)
+    return (right + left.conj()) * 0.5
+
+
 class Contours(Record):
     """Two contours that mirror each other in the line Im ξ = `centre`, with a quadrature rule.
 
@@ -38,28 +62,23 @@ class Contours(Record):
     centre: jax.Array
     offsets: jax.Array
     steps: jax.Array
+    log_filter: jax.Array  # The spectral filter at the offsets. Where it is −inf, nothing is to be evaluated.
 
     def right_nodes(self) -> jax.Array:
         """The right half of each contour."""
-        return 1j * self.centre + jnp.stack([self.offsets, self.offsets.conj()])
+        return 1j * self.centre + with_conjugate(self.offsets)
 
     def nodes(self) -> jax.Array:
         """The nodes of each contour."""
-        right = self.right_nodes()
-        return jnp.concatenate([right, -right.conj()], axis=-1)
+        return -1j * whole(1j * self.right_nodes())
 
     def weights(self, side: int) -> jax.Array:
         """The quadrature weights of one contour."""
-        weights = jnp.concatenate([self.steps, self.steps.conj()])
-        return weights if side == UPPER else weights.conj()
+        return whole(self.steps if side == UPPER else self.steps.conj())
 
     @abc.abstractmethod
     def side_of(self, power: int) -> Any:
         """Whether ξ = −i·`power`, where exp(power·x) has its pole, lies above the contours or below them."""
-
-    @abc.abstractmethod
-    def log_filter(self) -> jax.Array:
-        """The logarithm of the spectral filter on `right_nodes`. It is −inf where nothing is to be evaluated."""
 
     @abc.abstractmethod
     def across(self, values: jax.Array, side: int) -> jax.Array:
@@ -76,10 +95,10 @@ class Contours(Record):
         """`across` from each contour, with the results in the rows of the contours that they are on."""
         return jnp.stack([self.across(values[row(-side)], -side) for side in SIDES])
 
-    def at(self, values: jax.Array, side: int, point: complex) -> jax.Array:
-        """The Cauchy integral of `across` at one point off the contour."""
-        kernel = side * self.weights(side) / (1j * (point - self.nodes()[row(side)]))
-        return jnp.matmul(values, kernel, precision="highest")
+    def at_poles(self, values: jax.Array, side: int) -> jax.Array:
+        """The Cauchy integral of `across` at ζ = 0 and ζ = −i, along the last axis."""
+        gaps = np.arange(2.0) - 1j * self.nodes()[row(side), :, None]
+        return jnp.matmul(values, side * self.weights(side)[:, None] * elementary.reciprocal(gaps), precision="highest")
 
     def log_factors(self, logs: jax.Array) -> tuple[jax.Array, jax.Array]:
         """Split log R, which vanishes at 0, into parts that vanish there too and are analytic above and below.
@@ -88,19 +107,13 @@ class Contours(Record):
         contour, and the value at −i of the part that is analytic there.
         """
         nodes = self.nodes()[:, None]
-        scaled = logs * (1 / nodes)
-        above, below = (-1j * self.at(scaled[row(-side)], -side, -1j) for side in SIDES)
+        scaled = logs * elementary.reciprocal(nodes)
+        above, below = (-1j * self.at_poles(scaled[row(-side)], -side)[:, 1] for side in SIDES)
         return nodes * self.across_both(scaled), jnp.where(self.side_of(1) == UPPER, above, below)
-
-    @staticmethod
-    def real_part(values: jax.Array) -> jax.Array:
-        """The transform of Re f on the right half of a contour, from that of f on all of it."""
-        right, left = jnp.split(values, 2, axis=-1)
-        return (right + left.conj()) / 2
 
     def invert(self, values: jax.Array, side: int, x: Number) -> Integral:
         """Real functions at an x that has the sign of `side`, from rows of transforms on that contour's right half."""
-        return self._sum(self._columns(values, side), x, side * x)[0]
+        return self._sum(values if side == UPPER else values.conj(), x, side * x)
 
     def invert_either(self, values: jax.Array, x: Number, nearest: float = 0.0) -> Integral:
         """`invert` on the contour that suits x, from values on both.
@@ -109,37 +122,26 @@ class Contours(Record):
         derivatives are the one-sided ones.
         """
         above = x >= 0
-        columns = jnp.concatenate([self._columns(values[row(side)], side) for side in SIDES])
         distance = jnp.where(above, x, -x)
-        if nearest:
-            shift = jnp.where(distance < nearest, nearest, 0.0)
-            upper, lower = self._sum(columns, x, distance + shift, shift)
-        else:
-            upper, lower = self._sum(columns, x, distance)
-        return jax.tree.map(lambda upper, lower: jnp.where(above, upper, lower), upper, lower)
+        shift = jnp.where(distance < nearest, nearest, 0.0) if nearest else None
+        both = self._sum(conjugate_second(values), x, distance, shift)
+        return jax.tree.map(lambda pair: jnp.where(above, pair[0], pair[1]), both)
 
-    def _columns(self, values: jax.Array, side: int) -> jax.Array:
-        """Coefficients of exp(iζ|x|) whose real parts sum to each integral, to the Nyquist term, and to the last."""
-        terms = 2 * self.steps * (values if side == UPPER else values.conj())
-        index = jnp.arange(terms.shape[-1])
-        first = jax.lax.stop_gradient(terms[:1])
-        checks = [first * jnp.where(index % 2, 1j, -1j), first * (index == index[-1])]
-        return jnp.concatenate([terms, *checks])[None]
-
-    def _sum(self, columns: jax.Array, x: Number, distance: Number, shift: Number = None) -> list[Integral]:
-        """The trapezoid rule, with its error.
+    def _sum(self, values: jax.Array, x: Number, distance: Number, shift: Number = None) -> Integral:
+        """The trapezoid rule on the upper contour, with its error.
 
         The alternating sum is the error of a step twice as long, and halving the step squares the relative error.
+        The last term stands for those left out.
         """
-
-        def sums(columns: jax.Array) -> jax.Array:
-            real, imag = polar(-self.offsets.imag * distance, self.offsets.real * distance)
-            return jnp.matmul(columns.real, real, precision="highest") - jnp.matmul(columns.imag, imag, precision="highest")
-
-        size = jax.lax.stop_gradient(abs(columns[:, 0].real) + abs(columns[:, 0].imag)).sum(-1)
-        total = sums(columns)
-        if shift is not None:
-            total = total - shift * sums(1j * self.offsets * columns)
-        eps, damping = jnp.finfo(size.dtype).eps, jnp.exp(-self.centre * x)
-        error = total[:, -2] ** 2 / (size + eps) + abs(total[:, -1])
-        return [Integral(damping * total[n, :-2], damping * error[n]) for n in range(len(columns))]
+        terms, index = 2 * self.steps * values, np.arange(len(self.steps))
+        first = jax.lax.stop_gradient(terms[..., :1, :])
+        checks = np.stack([np.where(index % 2, 1j, -1j), index == index[-1]])
+        rows = jnp.concatenate([terms, first * jnp.asarray(checks, complex)], axis=-2)
+        if shift is None:
+            wave = elementary.exp(1j * self.offsets * distance)
+        else:
+            wave = elementary.exp(1j * self.offsets * (distance + shift)) * (1 - 1j * self.offsets * shift)
+        sums = jnp.matmul(rows, wave, precision="highest").real
+        size = jnp.sum(abs(first.real) + abs(first.imag), axis=(-2, -1)) + jnp.finfo(sums.dtype).tiny
+        damping = jnp.exp(-self.centre * x)
+        return Integral(damping * sums[..., :-2], damping * (sums[..., -2] ** 2 / size + abs(sums[..., -1])))

@@ -1,4 +1,4 @@
-"""The complex exponential and logarithm as polynomials that a compiler can vectorise.
+"""The complex exponential, logarithm and reciprocal in forms that a compiler can vectorise.
 
 In double precision on the CPU, XLA calls the C library's sine, cosine, logarithm and arctangent one element at a
 time, and they would take most of a price's time. These are several times quicker, and as accurate in absolute terms.
@@ -10,6 +10,8 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from numpy.polynomial import Chebyshev, Polynomial
+
+from jspitzer.transforms.compiling import apart
 
 # π in two parts. The first is short, so that its multiples are exact and the reduced angle keeps all its digits.
 _PI_HEAD = float(np.float32(math.pi))
@@ -36,28 +38,16 @@ def _horner(coefficients: np.ndarray, x: jax.Array) -> jax.Array:
 
 
 @jax.custom_jvp
-@jax.jit
-def polar(log_modulus: jax.Array, angle: jax.Array) -> tuple[jax.Array, jax.Array]:
-    """The real and imaginary parts of exp(log_modulus + i·angle)."""
-    modulus = jnp.exp(log_modulus)
-    if modulus.dtype != np.float64:
-        return modulus * jnp.cos(angle), modulus * jnp.sin(angle)
-    turns = jnp.floor(angle / math.pi + 0.5)
-    rest = jnp.clip(angle - turns * _PI_HEAD - turns * _PI_TAIL, -2.0, 2.0)  # An absurd angle stays bounded.
-    modulus = modulus * (1 - 2 * turns + 4 * jnp.floor(turns / 2))
-    return modulus * _horner(_COSINE, rest * rest), modulus * rest * _horner(_SINE, rest * rest)
-
-
-@polar.defjvp
-def _polar_jvp(primals: tuple, tangents: tuple) -> tuple:
-    (real, imag), (radial, angular) = polar(*primals), tangents
-    return (real, imag), (real * radial - imag * angular, imag * radial + real * angular)
-
-
-@jax.custom_jvp
 def exp(z: jax.Array) -> jax.Array:
     """eᶻ for complex z."""
-    return jax.lax.complex(*polar(z.real, z.imag))
+    return apart(_exp, z) if z.dtype == np.complex128 else jnp.exp(z)
+
+
+def _exp(z: jax.Array) -> jax.Array:
+    turns = jnp.floor(z.imag * (1 / math.pi) + 0.5)
+    rest = jnp.clip(z.imag - turns * _PI_HEAD - turns * _PI_TAIL, -2.0, 2.0)  # An absurd angle stays bounded.
+    modulus = jnp.exp(z.real) * (1 - 2 * turns + 4 * jnp.floor(turns * 0.5))
+    return jax.lax.complex(modulus * _horner(_COSINE, rest * rest), modulus * rest * _horner(_SINE, rest * rest))
 
 
 exp.defjvps(lambda tangent, result, z: tangent * result)
@@ -84,12 +74,18 @@ def _argument(real: jax.Array, imag: jax.Array) -> jax.Array:
 
 
 @jax.custom_jvp
-@jax.jit
 def log(z: jax.Array) -> jax.Array:
     """The principal logarithm of complex z, for 1e-150 < |z| < 1e150."""
-    if z.dtype != np.complex128:
-        return jnp.log(z)
+    return apart(_log, z) if z.dtype == np.complex128 else jnp.log(z)
+
+
+def _log(z: jax.Array) -> jax.Array:
     return jax.lax.complex(_real_log(z.real**2 + z.imag**2) / 2, _argument(z.real, z.imag))
 
 
-log.defjvps(lambda tangent, result, z: tangent / z)
+log.defjvps(lambda tangent, result, z: tangent * reciprocal(z))
+
+
+def reciprocal(z: jax.Array) -> jax.Array:
+    """1/z for complex z, for 1e-150 < |z| < 1e150."""
+    return z.conj() * (1 / (z.real**2 + z.imag**2)) if z.dtype == np.complex128 else 1 / z

@@ -1,12 +1,15 @@
 """Sinh contours (Boyarchenko and Levendorskiĭ), whose wings bend to where Fourier integrands decay quickly."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 
 from jspitzer.fields import Number
-from jspitzer.transforms.contours import LOWER, UPPER, Contours
+from jspitzer.transforms.compiling import apart
+from jspitzer.transforms.contours import LOWER, UPPER, Contours, conjugate_second, whole
 from jspitzer.transforms.special import log1prel
 
 FILTER_ORDER = 12  # That of Phelan's exponential filter.
@@ -23,14 +26,15 @@ class Shape(NamedTuple):
     scale: Number
     length: Number
     easing: Number
-    digits: Number  # The error is about exp(−digits).
+    fall: Number  # By how many powers of e the integrand falls from there to the end.
+    digits: Number  # The error is proportional to exp(−digits).
     cutoff: Number  # Beyond this |ζ| the characteristic function counts as zero.
     filtered: Number = False  # Whether a spectral filter brings it down to zero there.
     width: Number = None
     reopening: Number = None
 
 
-# Eased steps cover a fall of the integrand by exp(−digits) in this share of the length that even steps would take.
+# Eased steps cover the fall of an integrand in this share of the length that even steps would take.
 EASED_SHARE = 0.58
 
 
@@ -38,8 +42,8 @@ def _trace(shape: Shape, count: int) -> tuple[jax.Array, jax.Array]:
     """The nodes ζ at Im w = angle/2, midway between the real axis and the strip's edge, and their weights."""
     step = shape.length / count
     even = step * (jnp.arange(count) + 0.5)
-    # A step may grow as digits / (digits − fall). This exponential stays below that, and is odd and analytic.
-    pace, onset = 0.16 * shape.digits, shape.easing + 0.42 * shape.digits
+    # A step may grow as the whole fall over what remains of it. This exponential stays below that, and is odd and analytic.
+    pace, onset = 0.16 * shape.fall, shape.easing + 0.42 * shape.fall
     ahead, behind = jnp.exp((even - onset) / pace), jnp.exp((-even - onset) / pace)
     position, step = even + pace * (ahead - behind), step * (1 + ahead + behind)
     turn = jax.lax.complex(jnp.cos(shape.angle / 2), jnp.sin(shape.angle / 2))
@@ -51,92 +55,71 @@ def _trace(shape: Shape, count: int) -> tuple[jax.Array, jax.Array]:
     return terms[0] - terms[1], (slopes[0] + slopes[1]) * step / (2 * jnp.pi)
 
 
-def _real_form(kernel: jax.Array) -> jax.Array:
-    """The real matrix of an operator that commutes with ξ → −conj ξ, acting on even and odd parts.
-
-    `kernel` maps the right half's values, and then the left half's, to the right half.
-    """
-    right, left = jnp.split(kernel, 2)
-    even, odd = right + left, right - left
-    return jnp.block([[even.real, even.imag], [-odd.imag, odd.real]])
-
-
-def _apply(matrix: jax.Array, values: jax.Array) -> jax.Array:
-    """The operator of `_real_form` on complex values, at half the cost of a complex product."""
-    right, left = jnp.split(values, 2, axis=-1)
-    parts = jnp.concatenate([right + left, -1j * (right - left)], axis=-1) / 2
-    real, imag = jnp.matmul(jnp.stack([parts.real, parts.imag]), matrix, precision="highest")
-    even, odd = jnp.split(jax.lax.complex(real, imag), 2, axis=-1)
-    return jnp.concatenate([even + 1j * odd, even - 1j * odd], axis=-1)
-
-
 class SinhContours(Contours):
-    """Bent contours that pass between the poles at 0 and −i. Cauchy integrals on them are small dense products."""
+    """Bent contours that pass between the poles at 0 and −i. Cauchy integrals on them are small dense products.
 
-    shape: Shape
+    They commute with ξ → −conj ξ, so on the real and imaginary parts of a real function's transform each is a real
+    matrix, of a quarter the work.
+    """
 
     @classmethod
     def of(cls, shape: Shape, count: int, centre: Number = -0.5) -> "SinhContours":
-        """`count` nodes on each half of each contour. They carry no gradient: no exact integral depends on them."""
-        shape, centre = jax.lax.stop_gradient((shape, jnp.asarray(centre, float)))
-        return cls(centre, *_trace(shape, count), shape)
+        """`count` nodes on each half of each contour."""
+        offsets, steps = _trace(shape, count)
+        inside = abs(offsets.real) + abs(offsets.imag) < shape.cutoff
+        share = jnp.where(inside & shape.filtered, offsets * (1 / shape.cutoff), 0.0)
+        log_filter = jnp.where(inside, np.log(jnp.finfo(share.dtype).eps).item() * share**FILTER_ORDER, -jnp.inf)
+        return cls(jnp.asarray(centre, float), *apart(jnp.negative, -jnp.stack([offsets, steps, log_filter])))
 
     def side_of(self, power: int) -> int:
         return LOWER if power else UPPER
 
-    def log_filter(self) -> jax.Array:
-        inside = abs(self.offsets) < self.shape.cutoff
-        share = jnp.where(inside & self.shape.filtered, self.offsets / self.shape.cutoff, 0.0)
-        upper = jnp.where(inside, jnp.log(jnp.finfo(share.dtype).eps) * share**FILTER_ORDER, -jnp.inf)
-        return jnp.stack([upper, upper.conj()])
-
-    def _matrix(self, targets: jax.Array, factor: Number = 1.0) -> jax.Array:
-        """The real form of `factor`·dξ / 2πi(ζ − ξ), from the upper contour's ξ to targets ζ."""
-        sources = jnp.concatenate([self.offsets, -self.offsets.conj()])[:, None]
-        real, imag = targets.real - sources.real, targets.imag - sources.imag
-        square = real**2 + imag**2
-        scale = factor / jnp.where(factor == 0, 1.0, square)
-        weight = self.weights(UPPER)[:, None]
-        return _real_form(jax.lax.complex(-imag * scale, -real * scale) * weight)
-
-    def cauchy_matrix(self) -> jax.Array:
-        """The real form of `across` from the upper contour."""
-        return self._matrix(self.offsets.conj())
-
-    def hilbert_matrix(self) -> jax.Array:
-        """The real form of `along` on the upper contour.
+    def _matrix(self, onto_itself: bool) -> jax.Array:
+        """The real form of `along` or `across` from the upper contour: rows are inputs, and columns outputs.
 
         The principal value is the sinc rule: twice the weight on nodes an odd number of steps away, none on the rest.
         """
         index = jnp.arange(len(self.offsets))
-        odd = (jnp.concatenate([index, -1 - index])[:, None] - index) % 2
-        return jnp.eye(2 * len(index)) / 2 - self._matrix(self.offsets, 2.0 * odd)
+        targets = self.offsets if onto_itself else self.offsets.conj()
+
+        def kernel(sources: jax.Array, weights: jax.Array, steps_away: jax.Array) -> jax.Array:
+            """dξ / 2πi(ζ − ξ)."""
+            gaps, odd = targets - sources[:, None], steps_away % 2 == 1
+            scale = jnp.where(odd, -2.0, 0.0) if onto_itself else 1.0
+            square = jnp.where(odd | (not onto_itself), gaps.real**2 + gaps.imag**2, 1.0)
+            return (-1j * weights[:, None]) * gaps.conj() * (scale / square)
+
+        right = kernel(self.offsets, self.steps, index[:, None] - index)
+        left = kernel(-self.offsets.conj(), self.steps.conj(), index[:, None] + index + 1)
+        even, odd = right + left, right - left
+        matrix = jnp.block([[even.real, even.imag], [-odd.imag, odd.real]])
+        return matrix + jnp.eye(len(matrix)) / 2 if onto_itself else matrix
+
+    def on_real(self, side: int, *, onto_itself: bool) -> Callable[[jax.Array], jax.Array]:
+        """`along` or `across` for transforms of real functions, given and returned on the right half."""
+        matrix = self._matrix(onto_itself)
+
+        def apply(values: jax.Array) -> jax.Array:
+            parts = jnp.where(np.arange(2)[:, None], side * values.imag[..., None, :], values.real[..., None, :])
+            result = jnp.matmul(parts.reshape(*values.shape[:-1], -1), matrix, precision="highest")
+            real, imag = jnp.split(result, 2, axis=-1)
+            return jax.lax.complex(real, side * imag)
+
+        return apply
+
+    def _on_complex(self, values: jax.Array, side: int, *, onto_itself: bool) -> jax.Array:
+        """The same for any function, as its real and imaginary parts."""
+        right, left = jnp.split(values[None], 2, axis=-1)
+        imaginary = np.arange(2).reshape(2, *[1] * values.ndim)
+        parts = jnp.where(imaginary, -0.5j * (right - left.conj()), 0.5 * (right + left.conj()))
+        real, imag = self.on_real(side, onto_itself=onto_itself)(parts)
+        return whole(real) + 1j * whole(imag)
 
     def across(self, values: jax.Array, side: int) -> jax.Array:
-        return _mirrored(self.cauchy_matrix(), values, side)
+        return self._on_complex(values, side, onto_itself=False)
 
     def across_both(self, values: jax.Array) -> jax.Array:
-        lower, upper = _apply(self.cauchy_matrix(), jnp.stack([values[0], values[1].conj()]))
-        return jnp.stack([upper.conj(), lower])
+        return conjugate_second(self.across(conjugate_second(values), UPPER))[::-1]
 
     def along(self, values: jax.Array, side: int) -> jax.Array:
-        return _mirrored(self.hilbert_matrix(), values, side)
-
-    def real_projector(self, side: int):
-        matrix = self.hilbert_matrix()
-        sign = jnp.repeat(jnp.array([1.0, side]), len(self.offsets))
-        matrix = matrix * sign * sign[:, None]
-        return lambda v: jnp.matmul(v.reshape(*v.shape[:-2], -1), matrix, precision="highest").reshape(v.shape)
-
-    def along_real(self, v, side):
-        return self.real_projector(side)(v)
-
-    def across_real(self, v, side):
-        sign = jnp.repeat(jnp.array([1.0, side]), len(self.offsets))
-        matrix = self.cauchy_matrix() * sign * sign[:, None]
-        return jnp.matmul(v.reshape(*v.shape[:-2], -1), matrix, precision="highest").reshape(v.shape)
-
-
-def _mirrored(matrix: jax.Array, values: jax.Array, side: int) -> jax.Array:
-    """An operator from the upper contour, or its mirror image from the lower one."""
-    return _apply(matrix, values) if side == UPPER else _apply(matrix, values.conj()).conj()
+        return self._on_complex(values, side, onto_itself=True)

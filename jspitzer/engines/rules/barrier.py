@@ -14,7 +14,7 @@ from jspitzer.engines.rules.factors import Factors
 from jspitzer.engines.rules.payoffs import capped_transform, missed_poles
 from jspitzer.fields import Number
 from jspitzer.transforms import elementary
-from jspitzer.transforms.contours import LOWER, SIDES, UPPER, Contours, Integral, row
+from jspitzer.transforms.contours import LOWER, SIDES, UPPER, Contours, Integral, real_part, row
 from jspitzer.transforms.inversion import Bromwich
 
 # Each round of the fixed point adds the paths that cross the corridor once more. Only a corridor far narrower than
@@ -100,13 +100,15 @@ def _knock_out(
 
     if payoff.capped is not None:
 
-        def in_time(values: jax.Array, nodes: jax.Array) -> jax.Array:
-            return contours.real_part(rule.sum(values * per_time[:, None])) * capped_transform(nodes)
+        weights, capped = rule.weights * per_time, capped_transform(contours.right_nodes())[:, None]
 
-        nodes, free = contours.right_nodes(), factors.ratio * factors.first_step
-        parts = [contours.invert_either(jnp.stack(list(map(in_time, free, nodes))), jnp.log(spot / payoff.strike))]
+        def in_time(values: jax.Array) -> jax.Array:
+            return real_part(jnp.matmul(weights, values, precision="highest"))
+
+        free = in_time(factors.ratio * factors.first_step) * capped
+        parts = [contours.invert_either(free, jnp.log(spot / payoff.strike))]
         for side, level in levels.items():
-            values = in_time(-absorbed[side] * continued[row(-side)], nodes[row(-side)])
+            values = -in_time(absorbed[side] * continued[row(-side)]) * capped[row(-side)]
             parts.append(contours.invert(values, -side, jnp.log(level / payoff.strike)))
         amount = payoff.capped * payoff.strike
         value -= amount * sum(part.value for part in parts)
@@ -114,6 +116,7 @@ def _knock_out(
         missed_cash, missed_shares = missed_poles(contours)
         cash, shares = cash - amount * missed_cash, shares - payoff.capped * missed_shares
 
+    exponentials = 0.0
     for power, amount in enumerate((cash, shares)):
         # An exponential belongs to the barrier on its pole's side. With none there, it also acts on the free process.
         home = contours.side_of(power)
@@ -121,14 +124,14 @@ def _knock_out(
         transform = is_free * spot**power * factors.ratio_at(power) * factors.first_step_at(power)
         for side, level in levels.items():
             share = jnp.maximum(1.0 * (home == side), is_free)
-            transform -= share * level**power * factors.factor_at(side, power) * at_poles[side][power]
-        value += rule.sum(amount * transform * per_time).real
-    return Integral(value, error)
+            transform -= share * level**power * factors.factor_at(side, power) * at_poles[side][:, power]
+        exponentials += amount * transform
+    return Integral(value + rule.sum(exponentials * per_time).real, error)
 
 
 def _absorption(
     spot: Number, levels: dict[int, Number], factors: Factors, continued: jax.Array, any_beyond: Any
-) -> tuple[dict[int, jax.Array], dict[int, list[jax.Array]], Number]:
+) -> tuple[dict[int, jax.Array], dict[int, jax.Array], Number]:
     """What each barrier absorbs, on the contour opposite its own and at the two poles, and the fixed point's residual.
 
     It is the part beyond the barrier l of the source exp(iξ(x − l))·φ₋(ξ), or of its mirror image.
@@ -136,24 +139,21 @@ def _absorption(
     contours = factors.contours
     nodes, sources, direct, direct_at_poles = contours.nodes(), {}, {}, {}
 
-    def at_poles(values: jax.Array, side: int) -> jax.Array:
-        return jnp.stack([contours.at(values, side, -1j * power) for power in (0, 1)])
-
     for side, level in levels.items():
         x = jnp.log(spot / level)
         beyond = side * x < 0
-        wave = elementary.exp(1j * nodes[row(side)] * jnp.where(beyond, 0.0, x)) * ~beyond
+        wave = jnp.exp(1j * nodes[row(side)] * jnp.where(beyond, 0.0, x)) * ~beyond
         sources[side] = wave * factors.first_step[row(side)] * continued[row(side)]
         direct[side], direct_at_poles[side] = 0.0, 0.0
         if factors.walk.interval is not None:
             # A spot beyond a discrete barrier may yet come back. Its source decays on the opposite contour.
 
             def from_beyond(side: int = side, x: jax.Array = x, beyond: jax.Array = beyond) -> tuple:
-                wave = elementary.exp(1j * nodes[row(-side)] * jnp.where(beyond, x, 0.0)) * beyond
+                wave = jnp.exp(1j * nodes[row(-side)] * jnp.where(beyond, x, 0.0)) * beyond
                 source = wave * factors.first_step[row(-side)] * elementary.exp(factors.log_own[row(-side)])
-                return contours.along(source, -side), -at_poles(source, -side)
+                return contours.along(source, -side), -contours.at_poles(source, -side)
 
-            nothing = jnp.zeros_like(sources[side]), jnp.zeros((2, len(factors.rates)), complex)
+            nothing = jnp.zeros_like(sources[side]), jnp.zeros((len(factors.rates), 2), complex)
             direct[side], direct_at_poles[side] = jax.lax.cond(any_beyond, from_beyond, lambda zeros=nothing: zeros)
 
     residual = 0.0
@@ -164,7 +164,7 @@ def _absorption(
         solution, residual = _fixed_point(contours, crossing, start)
         sources = dict(zip(SIDES, solution, strict=True))
     absorbed = {side: contours.across(sources[side], side) + direct[side] for side in levels}
-    return absorbed, {side: at_poles(sources[side], side) + direct_at_poles[side] for side in levels}, residual
+    return absorbed, {side: contours.at_poles(sources[side], side) + direct_at_poles[side] for side in levels}, residual
 
 
 def _fixed_point(contours: Contours, crossing: jax.Array, start: jax.Array) -> tuple[jax.Array, jax.Array]:

@@ -10,7 +10,7 @@ from jspitzer.contracts.extremum import extreme_so_far
 from jspitzer.engines.rules.factors import Factors
 from jspitzer.engines.rules.payoffs import capped_transform, missed_poles, vanilla_from_capped
 from jspitzer.fields import Number, is_double
-from jspitzer.transforms.contours import LOWER, UPPER, Contours, Integral
+from jspitzer.transforms.contours import LOWER, UPPER, Contours, Integral, real_part
 from jspitzer.transforms.inversion import Bromwich
 
 
@@ -28,10 +28,9 @@ class Law(NamedTuple):
     @classmethod
     def of_extremum(cls, side: int, factors: Factors, rule: Bromwich) -> "Law":
         """The running maximum (upper side) or minimum, by inverting φ/N in time. The factors' rates are the rule's."""
-        per_time = 1 / factors.walk.normaliser(factors.rates)
-        transform = [rule.sum(values * per_time[:, None]) for values in factors.on_both(side)]
-        mean = rule.sum(factors.factor_at(side, 1) * per_time).real
-        return cls(factors.contours.real_part(jnp.stack(transform)), mean)
+        weights = rule.weights / factors.walk.normaliser(factors.rates)
+        transform = jnp.matmul(weights, factors.on_both(side), precision="highest")
+        return cls(real_part(transform), jnp.sum(weights * factors.factor_at(side, 1), axis=-1).real)
 
     def unless(self, instant: jax.Array) -> "Law":
         """This law, or that of no move at all where the horizon is an `instant`."""

@@ -9,7 +9,7 @@ from jspitzer.fields import Number
 from jspitzer.market import Market
 from jspitzer.models import LevyModel
 from jspitzer.transforms import elementary
-from jspitzer.transforms.contours import Contours, row
+from jspitzer.transforms.contours import Contours, row, whole, with_conjugate
 
 _NOTHING = -700.0  # A logarithm whose exponential is zero for every purpose, and that still multiplies safely.
 
@@ -27,7 +27,7 @@ class Walk(NamedTuple):
 
     def log_step(self, contours: Contours) -> jax.Array:
         """Δψ on the right half of each contour, filtered."""
-        log_filter = contours.log_filter()
+        log_filter = with_conjugate(contours.log_filter)
         alive = log_filter.real > _NOTHING
         exponent = self.exponent(jnp.where(alive, contours.right_nodes(), 1.0))
         return jnp.where(alive, self.interval * exponent + jnp.where(alive, log_filter, 0.0), _NOTHING)
@@ -55,20 +55,17 @@ class Factors(NamedTuple):
 
     @classmethod
     def of(cls, contours: Contours, walk: Walk, rates: jax.Array) -> "Factors":
-        def whole(right: jax.Array) -> jax.Array:
-            return jnp.concatenate([right, right.conj()], axis=-1)[:, None]
-
         normaliser = walk.normaliser(rates)[:, None]
         if walk.interval is None:
-            reciprocal = 1 - whole(walk.exponent(contours.right_nodes())) * (1 / normaliser)
+            reciprocal = 1 - whole(walk.exponent(contours.right_nodes()))[:, None] * (1 / normaliser)
             first_step = jnp.ones((2, 1, 1))
         else:
             # 1/R = 1 − z(exp(Δψ) − 1)/(1 − z) keeps its digits however close the dates are.
             z, log_step = jnp.exp(-rates * walk.interval)[:, None], walk.log_step(contours)
-            reciprocal = 1 - whole(jnp.expm1(log_step)) * (z / (normaliser * walk.interval))
-            first_step = z * whole(elementary.exp(log_step))
+            reciprocal = 1 - whole(jnp.expm1(log_step))[:, None] * (z / (normaliser * walk.interval))
+            first_step = z * whole(jnp.exp(log_step))[:, None]
         log_ratio = -elementary.log(reciprocal)
-        return cls(contours, walk, rates, log_ratio, *contours.log_factors(log_ratio), 1 / reciprocal, first_step)
+        return cls(contours, walk, rates, log_ratio, *contours.log_factors(log_ratio), elementary.reciprocal(reciprocal), first_step)
 
     def continued(self) -> jax.Array:
         """φ₋ on the upper contour and φ₊ on the lower, each as R over the other."""

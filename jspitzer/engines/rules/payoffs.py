@@ -7,11 +7,12 @@ import jax.numpy as jnp
 
 from jspitzer.fields import Number
 from jspitzer.transforms.contours import LOWER, UPPER, Contours
+from jspitzer.transforms.elementary import reciprocal
 
 
 def capped_transform(u: jax.Array) -> jax.Array:
     """The transform of min(eˣ, 1), on a contour between the poles at 0 and −i."""
-    return 1 / (u * (u + 1j))
+    return reciprocal(u * (u + 1j))
 
 
 def missed_poles(contours: Contours) -> tuple[Any, Any]:

@@ -6,7 +6,7 @@ import jax.numpy as jnp
 from jspitzer.engines.rules.factors import Factors
 from jspitzer.engines.rules.payoffs import capped_transform
 from jspitzer.fields import Number
-from jspitzer.transforms.contours import UPPER, Integral, row
+from jspitzer.transforms.contours import UPPER, Integral, real_part, row
 
 
 def perpetual_put(strike: Number, factors: Factors) -> tuple[Integral, jax.Array]:
@@ -17,7 +17,7 @@ def perpetual_put(strike: Number, factors: Factors) -> tuple[Integral, jax.Array
     contours, spot = factors.contours, factors.walk.market.spot
     boundary = strike * jnp.exp(factors.log_own_at_share[0].real)
     holds = spot > boundary
-    values = contours.real_part(factors.continued()[row(UPPER)]) * capped_transform(contours.right_nodes()[row(UPPER)])
+    values = real_part(factors.continued()[row(UPPER)]) * capped_transform(contours.right_nodes()[row(UPPER)])
     capped = contours.invert(values, UPPER, jnp.where(holds, jnp.log(spot / boundary), 1.0))
     value = jnp.where(holds, strike * (1 - capped.value), strike - spot)
     return Integral(value, jnp.where(holds, strike * capped.error, 0.0)), boundary

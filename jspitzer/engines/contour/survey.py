@@ -1,0 +1,72 @@
+"""A survey of an exponent along rays, which finds where contours may run. It knows no model."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from jspitzer.fields import Number, is_double
+
+# The rays' angles, widest first. One lies just inside π/4, the limit for any model with a diffusion.
+ANGLES = np.array([1.35, 1.15, 0.95, 0.77, 0.62, 0.48, 0.35, 0.24, 0.15, 0.08, 0.04, 0.015])
+# Radii double through the scales of jumps and drifts, and then quicken to where only the asymptote matters.
+RADII = np.concatenate([2.0 ** np.arange(16), 2.0 ** np.arange(17, 38, 3)])
+_RAYS = np.exp(1j * np.concatenate([ANGLES, -ANGLES, [0.0]]))[:, None] * RADII
+
+# A characteristic function below exp(−_DEAD) on the real axis counts as zero. On a contour it is below the root of that.
+_DEAD = 50.0
+
+
+def farthest() -> float:
+    """The radius beyond which nothing is surveyed, because rounding in a drift would pass for growth."""
+    return 1e10 if is_double() else 1e5
+
+
+class Survey(NamedTuple):
+    """An exponent on rays from the contours' centre, by ray and radius: those above the axis, those below, the axis."""
+
+    values: jax.Array
+
+    @classmethod
+    def of(cls, exponent: Callable[[jax.Array], jax.Array], centre: Number = -0.5) -> "Survey":
+        return cls(exponent(jnp.asarray(_RAYS, complex) + 1j * centre))
+
+    def _last_alive(self, time: Number) -> jax.Array:
+        alive = ~(time * self.values[-1].real < -_DEAD)
+        return jnp.max(jnp.where(alive, jnp.arange(len(RADII)), 0))
+
+    def cutoff(self, time: Number) -> jax.Array:
+        """The radius beyond which the characteristic function over `time` is dead, or infinity if there is none."""
+        last, falls = self._last_alive(time), -time * self.values[-1].real
+        radius, fall = _pick(RADII, last), _pick(falls, last)
+        following, further = _pick(np.append(RADII[1:], np.inf), last), _pick(falls, last + 1)
+        # Between two radii the fall is taken to be a power. If it hardly grows there, the outer radius is safer.
+        share = jnp.log(_DEAD / fall) / jnp.log(further / fall)
+        return jnp.where((fall > 1) & (share > 0) & (share < 1), radius * (following / radius) ** share, following)
+
+    def without_drift(self) -> tuple["Survey", jax.Array]:
+        """The survey less the drift that the exponent shows where it dies, and that drift."""
+        last = jnp.minimum(self._last_alive(1.0), int(np.searchsorted(RADII, farthest())))
+        drift = _pick(self.values[-1].imag / jnp.asarray(RADII, float), last)
+        return Survey(self.values - 1j * drift * jnp.asarray(_RAYS, complex)), drift
+
+    def faults(self, ceiling: Number, cutoff: Number, bypass: Number = None) -> jax.Array:
+        """Which samples, by angle and radius, the contours must keep clear of: those above `ceiling`.
+
+        With `bypass`, so that only zeros of s − ψ matter, ψ may exceed the ceiling once a drift has carried its
+        imaginary part past that of every s.
+        """
+        wings, axis = self.values[:-1].reshape(2, len(ANGLES), -1), self.values[-1]
+        excess = wings.real - ceiling
+        clear = excess <= 0
+        if bypass is not None:
+            # It must pass at a fair angle, and keep to its size on the axis. Otherwise it may be spiralling.
+            clear |= (excess < 3 * (abs(wings.imag) - bypass)) & (excess < 2 * (abs(axis.real) + abs(axis.imag)))
+        return ~(clear[0] & clear[1]) & (jnp.asarray(RADII, float) < jnp.minimum(1.5 * cutoff, farthest()))
+
+
+def _pick(values: Number, index: jax.Array) -> jax.Array:
+    """`values[index]` as a reduction, which batches more cheaply than a gather."""
+    return jnp.sum(jnp.where(jnp.arange(len(RADII)) == index, jnp.asarray(values, float), 0.0))

@@ -1,0 +1,41 @@
+"""Hints to XLA's CPU compiler. They change how long things take, and nothing else."""
+
+import functools
+from collections.abc import Callable
+from typing import Any
+
+import jax
+import numpy as np
+
+
+def apart(function: Callable[[jax.Array], jax.Array], values: jax.Array) -> jax.Array:
+    """`function(values)`, which keeps their shape, computed once and stored.
+
+    On the CPU, XLA copies a chain of cheap operations into every loop that reads its result, however long the chain,
+    and it ignores `optimization_barrier` in doing so. It cannot copy out of a branch whose condition it cannot see.
+    """
+    if jax.default_backend() != "cpu":
+        return function(values)
+    return jax.lax.cond(jax.lax.optimization_barrier(True), function, lambda values: values, values)
+
+
+@functools.cache
+def _quick_options() -> dict[str, Any]:
+    """XLA's older emitters compile many small loops in half the time. A release without them refuses the option."""
+    options = {"xla_cpu_use_fusion_emitters": False}
+    try:
+        jax.jit(lambda: (), compiler_options=options).lower().compile()
+    except jax.errors.JaxRuntimeError:
+        return {}
+    return options
+
+
+@functools.cache
+def _quickly_compiled(function: Callable) -> Callable:
+    return jax.jit(function, compiler_options=_quick_options())
+
+
+def run_now(function: Callable, *arguments: Any) -> Any:
+    """`function` compiled and run on concrete arguments, even while a caller is being traced. Gives NumPy arrays."""
+    with jax.core.eval_context():
+        return jax.tree.map(np.asarray, _quickly_compiled(function)(*arguments))
