@@ -3,6 +3,7 @@
 from jspitzer.transforms.filters import exponential_filter, planck_filter
 from jspitzer.transforms.hilbert import decompose, factorise, hilbert_transform
 from jspitzer.transforms.inversion import invert_laplace, invert_z
+from jspitzer.transforms.wiener_hopf import solve_wiener_hopf
 
 __all__ = [
     "decompose",
@@ -12,4 +13,5 @@ __all__ = [
     "invert_laplace",
     "invert_z",
     "planck_filter",
+    "solve_wiener_hopf",
 ]
