@@ -10,6 +10,7 @@ from typing import Annotated, Any
 
 import typer
 
+from jspitzer.cli.book import book
 from jspitzer.cli.calibrate import calibrate
 from jspitzer.cli.messages import describe, tell
 from jspitzer.cli.price import price
@@ -17,7 +18,7 @@ from jspitzer.cli.price import price
 _CACHE_SECONDS = "0.1"  # Quicker compilations are not worth a file. JAX's own threshold would leave out most prices.
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
-for command in (calibrate, price):
+for command in (calibrate, price, book):
     app.command()(command)
 
 

@@ -1,5 +1,6 @@
 """`jspitzer calibrate`."""
 
+import os
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -7,7 +8,7 @@ import typer
 
 import jspitzer as js
 from jspitzer.cli import parsing
-from jspitzer.cli.messages import check_output, describe, tell, warn_if_percentage
+from jspitzer.cli.messages import check_output, describe, tell, warn_if_percentage, with_flags
 from jspitzer.cli.output import print_json
 from jspitzer.cli.report import print_fit, print_ranking, summary
 
@@ -31,11 +32,17 @@ def calibrate(
     starts: Annotated[int | None, typer.Option(help="How many starting points to try. Default: 4.")] = None,
     date: Annotated[Text, typer.Option(metavar="YYYY-MM-DD", help="The date of the quotes.")] = None,
     spot: Annotated[float | None, typer.Option(help="The spot.")] = None,
-    rate: Annotated[Text, typer.Option(help="The rate (5% is 0.05), one an expiry, or a curve T:R,T:R,...")] = None,
+    rate: Annotated[Text, typer.Option(help="0.05 for 5%; one an expiry; a curve T:R,T:R; or a file.")] = None,
     dividend: Annotated[Text, typer.Option(help="The dividend yield, in the same forms.")] = None,
-    kind: Annotated[Text, typer.Option(help="call or put, if the file does not say.")] = None,
+    kind: Annotated[Text, typer.Option(help="call or put, if the file does not say, or to select.")] = None,
+    expiry: Annotated[Text, typer.Option(metavar="YYYY-MM-DD", help="The expiry, likewise.")] = None,
+    underlying: Annotated[Text, typer.Option(help="The ticker, in a file that has several.")] = None,
+    values: Annotated[Text, typer.Option(help="What the figures are: price, vol or fraction.")] = None,
+    time_unit: Annotated[Text, typer.Option(help="Of times to expiry: days, weeks, months or years.")] = None,
     columns: Annotated[Texts, typer.Option(metavar="MEANING=HEADING", help="Say what a column holds.")] = None,
     date_format: Annotated[Text, typer.Option(help="How dates are written, such as %d/%m/%Y.")] = None,
+    decimal: Annotated[Text, typer.Option(help="The decimal mark, if the file leaves it in doubt.")] = None,
+    encoding: Annotated[Text, typer.Option(help="The code page of a text that is not Unicode.")] = None,
     sheet: Annotated[Text, typer.Option(help="The sheet of a workbook.")] = None,
     maturity: Annotated[Text, typer.Option(metavar="LOW:HIGH", help="Keep these maturities, in years.")] = None,
     moneyness: Annotated[Text, typer.Option(metavar="LOW:HIGH", help="Keep these strikes over forward.")] = None,
@@ -43,8 +50,9 @@ def calibrate(
 ) -> None:
     """Fit a model to option quotes."""
     names = _model_names(model)
-    check_output("--out", out, files)
-    check_output("--plot", plot, [*files, out])
+    inputs = [*files, *(Path(curve) for curve in (rate, dividend) if curve and os.path.isfile(curve))]
+    check_output("--out", out, inputs)
+    check_output("--plot", plot, [*inputs, out])
     if plot and plot.suffix.lower() not in _PICTURES:
         raise ValueError(f"--plot must end in {', '.join(_PICTURES)}, but is {plot}")
     options = {
@@ -64,11 +72,17 @@ def calibrate(
         rate=_rates("--rate", rate),
         dividend=_rates("--dividend", dividend),
         kind=kind and kind.lower(),
-        columns=parsing.pairs("--columns", columns) or None,
+        expiry=expiry,
+        underlying=underlying,
+        values=values,
+        time_unit=time_unit,
+        columns={meaning: name or None for meaning, name in parsing.pairs("--columns", columns).items()} or None,
         date_format=date_format,
+        decimal=decimal,
+        encoding=encoding,
         sheet=sheet,
-        maturity=maturity and parsing.interval("--maturity", maturity),
-        moneyness=moneyness and parsing.interval("--moneyness", moneyness),
+        maturity=parsing.interval("--maturity", maturity) if maturity else None,
+        moneyness=parsing.interval("--moneyness", moneyness) if moneyness else None,
     )
     fits = _ranked(names, quotes, options)
     name, best = next(iter(fits.items()))
@@ -77,7 +91,7 @@ def calibrate(
     _write(best, quotes, name, out, plot)
     if as_json:
         ranking = {"ranking": [summary(each, fit) for each, fit in fits.items()]} if len(names) > 1 else {}
-        reading = {"quotes": len(quotes), "dropped": quotes.dropped, "notes": quotes.notes}
+        reading = {"quotes": len(quotes), "dropped": quotes.dropped, "notes": [*map(with_flags, quotes.notes)]}
         print_json(summary(name, best) | reading | ranking)
         return
     if len(names) > 1:
@@ -91,16 +105,14 @@ def _model_names(text: str) -> list[str]:
 
 
 def _rates(what: str, text: str | None) -> Any:
-    """One number, a list with one for each expiry, or a curve as a dict from maturity to rate."""
-    if text is None:
-        return None
-    if ":" in text:
-        points = [item.partition(":") for item in text.split(",")]
-        curve = {parsing.number(f"a time of {what}", time): parsing.number(what, rate) for time, _, rate in points}
-        warn_if_percentage(what, curve.values())
-        return curve
-    rates = parsing.numbers(what, text)
+    """One number, a list with one for each expiry, a curve as a dict from time to rate, or the path of a curve."""
+    if text is None or os.path.isfile(text):
+        return text
+    times, _, figures = zip(*(item.rpartition(":") for item in text.split(",")), strict=True)
+    rates = [parsing.number(f"{what}, unless it names a file,", figure) for figure in figures]
     warn_if_percentage(what, rates)
+    if any(times):
+        return dict(zip(times, rates, strict=True))
     return rates if len(rates) > 1 else rates[0]
 
 

@@ -8,8 +8,8 @@ from pathlib import Path
 
 # The library's arguments that are flags of the same name here.
 _ARGUMENTS = (
-    "bounds|by_expiry|columns|date|date_format|dividend|fixed|kind|loss|maturity|max_steps|moneyness|piecewise|rate|"
-    "sheet|spot|starts|tol"
+    "bounds|by_expiry|columns|date|date_format|decimal|dividend|encoding|expiry|fixed|kind|loss|maturity|moneyness|"
+    "piecewise|rate|sheet|spot|starts|time_unit|tol|underlying|values"
 )
 # Annual figures beyond these are more often percentages than meant.
 _USUAL_RATE, _USUAL_VOLATILITY = 0.5, 3.0
@@ -25,14 +25,22 @@ def flag(name: str) -> str:
     return "--" + name.replace("_", "-")
 
 
+def with_flags(text: str) -> str:
+    """A library's message on one line, with `name=value` spelt `--name value`."""
+    text = re.sub(r"(?<=columns=)\{([^{}]*)\}", lambda match: re.sub("[' ]", "", match[1]).replace(":", "="), text)
+    text = re.sub(rf"(?<![\w/.=-])({_ARGUMENTS})=(?=(\S)?)", _as_flag, text)
+    return " ".join(text.split())
+
+
+def _as_flag(match: re.Match) -> str:
+    return flag(match[1]) + ("" if match[2] is None or match[2] in ",.;:)" else " ")
+
+
 def describe(problem: BaseException) -> str:
-    """An error or a warning as one line, with `name=value` spelt `--name value`."""
+    """An error or a warning as one line."""
     if isinstance(problem, OSError) and problem.strerror:
         return f"{problem.filename}: {problem.strerror}" if problem.filename else problem.strerror
-    if isinstance(problem, MemoryError):
-        return "out of memory"
-    text = re.sub(rf"(?<![\w/.=-])({_ARGUMENTS})=", lambda match: f"{flag(match[1])} ", str(problem))
-    return re.sub(r"(--[\w-]+) ([,.;:)])", r"\1\2", " ".join(text.split()))
+    return "out of memory" if isinstance(problem, MemoryError) else with_flags(str(problem))
 
 
 def warn_if_percentage(name: str, values: Iterable[float], *, volatility: bool = False) -> None:

@@ -133,8 +133,9 @@ def _setting(
 def _method(text: str | None) -> Any:
     if text is None:
         return None
-    kind = getattr(js, METHODS[parsing.choose("--method", text, METHODS)])
-    return kind(0) if kind is js.MonteCarlo else kind()  # One seed, so that a command always gives the same answer.
+    name = parsing.choose("--method", text, METHODS)
+    kind = getattr(js, METHODS[name])
+    return kind(0) if name == "monte-carlo" else kind()  # One seed, so that a command always gives the same answer.
 
 
 def _print_tables(result: dict[str, Any]) -> None:

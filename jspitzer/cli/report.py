@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from jspitzer.cli.messages import with_flags
 from jspitzer.cli.output import figure, print_table
 
 
@@ -46,7 +47,7 @@ def print_fit(name: str, fit: Any, quotes: Any) -> None:
     for reason, count in quotes.dropped.items():
         print(f"  dropped {count:,}: {reason}")
     for note in quotes.notes:
-        print(f"  note: {note}")
+        print(f"  note: {with_flags(note)}")
     state = "converged" if fit.converged else "did not converge"
     print(f"\n{name}, fitted on {fit.loss}: {state} in {fit.steps} steps\n")
     if isinstance(fit.model, tuple):
@@ -61,11 +62,11 @@ def print_fit(name: str, fit: Any, quotes: Any) -> None:
         print_table(("parameter", "value", "standard error"), rows)
     if fit.at_edge:
         print(f"At the edge of the domain or the bounds: {', '.join(fit.at_edge)}\n")
-    rows = [
+    lines = [
         (figure(row.maturity, ".4f"), figure(fit.curve.forward(row.maturity), ".7g"), f"{row.quotes:,}", *_errors(row))
         for row in fit.errors_by_expiry
     ]
-    print_table(("maturity", "forward", "quotes", *_ERRORS), [*rows, ("all", "", f"{len(quotes):,}", *_errors(fit))])
+    print_table(("maturity", "forward", "quotes", *_ERRORS), [*lines, ("all", "", f"{len(quotes):,}", *_errors(fit))])
 
 
 def _print_pieces(fit: Any, models: Any, title: str, labels: list[str]) -> None:

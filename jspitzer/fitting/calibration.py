@@ -130,9 +130,9 @@ def _each_expiry(search: Search, space: Space, quotes: Quotes, loss: str, weight
         outcomes.append(_at(search.run(space, target), slot))
         bar.next_stage()
     models, *columns = zip(*outcomes, strict=True)
-    *arrays, converged, steps = (backend(*columns[0]).hstack(column) for column in columns)
+    joined = Outcome(models, *(backend(*columns[0]).hstack(column) for column in columns))
     order = np.argsort(np.argsort(quotes.maturity, kind="stable"))
-    return _at(Outcome(models, *arrays, converged.all(), steps.sum()), order)
+    return _at(joined._replace(converged=joined.converged.all(), steps=joined.steps.sum()), order)
 
 
 def _fit(outcome: Outcome, names: list[str], quotes: Quotes | ContractQuotes, loss: str) -> Fit:

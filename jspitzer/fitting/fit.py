@@ -129,7 +129,7 @@ class Fit(Record):
         Nothing in the file is executed or imported, so the class of a model of your own must already be defined.
         """
         fields = storage.load(path)
-        return cls(**fields | {"residuals": Residuals(**fields["residuals"])})
+        return cls(residuals=Residuals(**fields.pop("residuals")), **fields)
 
 
 def _short(value: Number) -> str:

@@ -4,7 +4,9 @@ import jax
 import jax.numpy as jnp
 
 from jspitzer.fields import Number
-from jspitzer.fitting.loop import Point, Problem, matmul
+from jspitzer.fitting.loop import matmul
+from jspitzer.fitting.problem import Point, Problem
+from jspitzer.fitting.space import Space
 
 
 def _restricted(matrix: jax.Array, free: Number) -> jax.Array:
@@ -28,14 +30,13 @@ def stationary_point(problem: Problem, x: Number, free: Number) -> jax.Array:
     )
 
 
-def standard_errors(problem: Problem, point: Point, free: Number) -> jax.Array:
+def standard_errors(space: Space, point: Point, free: Number, quotes: Number) -> jax.Array:
     """The square roots of the diagonal of s²(JᵀJ)⁻¹, carried from the coordinates to the parameters.
 
     s² is the loss per degree of freedom. The formula takes the quotes' errors to be independent, and says nothing of
     parameters that are not `free`, which get NaN.
     """
-    space = problem.space
-    freedom = jnp.sum(problem.target.weight > 0) - jnp.sum(free)
+    freedom = quotes - jnp.sum(free)
     variance = jnp.where(freedom > 0, point.loss / freedom, jnp.nan)
     slopes = jax.jacfwd(lambda x: space.values(space.model(x)))(point.x) * free
     spread = matmul(slopes, jnp.linalg.solve(_restricted(point.curvature / 2, free), slopes.T))

@@ -9,62 +9,14 @@ import jax.numpy as jnp
 import numpy as np
 import optax
 
-from jspitzer.engines.base import Method
-from jspitzer.fields import Number, is_double
+from jspitzer.fields import Number
 from jspitzer.fitting.marquardt import LEVENBERG_MARQUARDT, damped_step
-from jspitzer.fitting.space import Box, Space
-from jspitzer.fitting.targets import Target
+from jspitzer.fitting.problem import Point, Problem
 
-# Distances from an edge are compared with the typical one. Beyond these factors, in turn, a parameter is drawn back if
-# that costs next to nothing; is reported as at its edge; and may go no further.
-NEAR, EDGE, LIMIT = 1e1, 1e3, 1e5
-
-_RACE = 40  # Steps after which a start that trails a finished one is given up.
+_RACE = 30  # Steps after which a start that trails a finished one is given up.
 _CHUNK = 20  # Steps between reports of progress.
 
 matmul = functools.partial(jnp.matmul, precision=jax.lax.Precision.HIGHEST)
-
-
-class Problem(NamedTuple):
-    """A least-squares problem in unconstrained coordinates. `pull` weighs each one's distance from near `home`."""
-
-    space: Space
-    target: Target
-    methods: tuple[Method | None, ...]
-    home: Box
-    pull: Number
-
-    def residuals(self, x: jax.Array) -> tuple[jax.Array, jax.Array]:
-        """The numbers whose squares sum to the loss, and the model's prices."""
-        prices = self.target.prices(self.space.model(x), self.methods)
-        astray = x - self.home.widened(NEAR).nearest(x)
-        return jnp.concatenate([self.target.residuals(prices), self.pull * astray]), prices
-
-    def loss(self, x: jax.Array) -> jax.Array:
-        """The sum of squares: NaN where the model is invalid or cannot be priced."""
-        return jnp.sum(self.residuals(x)[0] ** 2)
-
-
-class Point(NamedTuple):
-    """What is known at `x`. `gain` is how much a Newton step would lower the loss; `curvature` is 2JᵀJ."""
-
-    x: Any
-    loss: Any
-    gain: Any
-    curvature: Any
-    prices: Any
-
-    @property
-    def is_settled(self) -> Any:
-        """Whether more steps could change nothing but the last digits."""
-        share, floor = (1e-13, 1e-19) if is_double() else (1e-6, 1e-12)
-        return self.gain <= share * self.loss + floor
-
-    @property
-    def has_converged(self) -> Any:
-        """Whether the loss is within a small share of its minimum, or the errors within the pricer's own."""
-        share, floor = (1e-5, 1e-12) if is_double() else (1e-3, 1e-8)
-        return (self.gain <= share * self.loss + floor) & (self.loss < np.inf)
 
 
 class State(NamedTuple):
@@ -95,7 +47,7 @@ class Settings(NamedTuple):
 
 def initial_state(optimizer: Any, problem: Problem, x: jax.Array) -> State:
     """The state before the first step from `x`."""
-    x = problem.home.widened(LIMIT).nearest(x)
+    x = problem.box.nearest(x)
     worst = jnp.array(jnp.inf, x.dtype)
     best = Point(x, worst, jnp.nan * worst, jnp.diag(0 * x), jnp.nan * problem.target.price)
     return State(x, optimizer.init(x), best, jnp.zeros((), int))
@@ -103,7 +55,7 @@ def initial_state(optimizer: Any, problem: Problem, x: jax.Array) -> State:
 
 def step(optimizer: Any, problem: Problem, state: State) -> State:
     """Evaluate the loss and its Jacobian at `state.x`, and update once. Where it is NaN, go half way back instead."""
-    x, box = state.x, problem.home.widened(LIMIT)
+    x, box = state.x, problem.box
 
     def twice(x: jax.Array) -> tuple:
         result = problem.residuals(x)
@@ -112,11 +64,12 @@ def step(optimizer: Any, problem: Problem, state: State) -> State:
     jacobian, (residuals, prices) = jax.jacfwd(twice, has_aux=True)(x)
     loss, gradient = jnp.sum(residuals**2), 2 * matmul(residuals, jacobian)
     free = ~((x <= box.lower) & (gradient > 0) | (x >= box.upper) & (gradient < 0))
-    gradient, curvature = gradient * free, 2 * matmul(jacobian.T, jacobian) * jnp.outer(free, free)
+    gauss_newton = 2 * matmul(jacobian.T, jacobian)
+    gradient, curvature = gradient * free, (gauss_newton + problem.pull_curvature(x, loss)) * jnp.outer(free, free)
     gain = -jnp.sum(gradient * damped_step(gradient, curvature)) / 2
     usable = jnp.isfinite(loss + gain)
     better = usable & (loss < state.best.loss)
-    best = optax.tree.where(better, Point(x, loss, abs(gain), curvature, prices), state.best)
+    best = optax.tree.where(better, Point(x, loss, abs(gain), gauss_newton, prices), state.best)
 
     def value_fn(x: jax.Array, curvature: Any = None) -> jax.Array:  # A line search insists that it take every extra.
         return problem.loss(box.nearest(x))
@@ -169,6 +122,6 @@ def minimise(
         states, count, best = _advance(optimizer, problem, states, count, until, patience)
         if report:
             report(int(count))
-            if count < until:
+            if int(count) < until:
                 break
     return best, count

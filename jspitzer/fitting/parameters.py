@@ -70,7 +70,7 @@ def assign(argument: str, given: Mapping[str, Any], parameters: list[Parameter])
     """What `given` says of each parameter. A short name such as "sigma" stands for every parameter that ends in it."""
     if not isinstance(given, Mapping):
         raise ValueError(f"{argument}= must be a dict keyed by the names of parameters, but is {given!r}")
-    result = {}
+    result: dict[Parameter, Any] = {}
     for name in sorted(given, key=lambda name: len(str(name))):  # A full name overrides a short one.
         matches = [parameter for parameter in parameters if name in (parameter.name, parameter.field)]
         if not matches:

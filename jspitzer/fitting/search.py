@@ -1,4 +1,4 @@
-"""One fit from start to finish: starts, the minimum, a retreat from any edge, and a check of the prices."""
+"""One fit from start to finish: starts, the minimum, and a check of the prices."""
 
 import functools
 import warnings
@@ -13,7 +13,8 @@ from jspitzer.engines.base import Method
 from jspitzer.engines.contour import Contour
 from jspitzer.fields import Number, is_double, known
 from jspitzer.fitting.implicit import standard_errors, stationary_point
-from jspitzer.fitting.loop import EDGE, Point, Problem, Settings, minimise
+from jspitzer.fitting.loop import Settings, minimise
+from jspitzer.fitting.problem import Point, Problem
 from jspitzer.fitting.space import Box, Space
 from jspitzer.fitting.targets import Target
 from jspitzer.models import AdditiveModel, Model
@@ -23,9 +24,6 @@ _CANDIDATES = 256  # Random points from which valid starts are picked.
 _NODES = 64  # Enough for an ordinary chain. The check at the end finds out when it is not.
 _REFITS = 3  # Each takes the method that the last answer needs, so a second is seldom wanted.
 _HARMLESS = 1e-3  # Errors of pricing this small, as a share of the fit's own, change no conclusion.
-# The share of the loss that is charged for one unit of coordinate, squared, beyond NEAR. The loss rises exponentially
-# away from an edge, so the balance costs a few times this share: about 0.1% of the RMSE.
-_PULL = 4e-4
 
 
 class Outcome(NamedTuple):
@@ -37,15 +35,6 @@ class Outcome(NamedTuple):
     standard_errors: Number
     at_edge: Number
     converged: Any
-    steps: Any
-
-
-class Minimum(NamedTuple):
-    """Where the loop ended, on which problem, and which coordinates ran to an edge on the way."""
-
-    problem: Problem
-    point: Point
-    at_edge: Number
     steps: Any
 
 
@@ -64,56 +53,52 @@ class Search(NamedTuple):
         if any(each is None for each in values):
             blind = jax.lax.stop_gradient((space, target))
             home, starts, _ = _starts(blind[0], self.starts)
-            problem = Problem(*blind, (self.method,) * len(target.groups), home, np.zeros(len(space.names)))
-            return _differentiable(self._descend(problem, starts, concrete=False), space, target)
-        with jax.core.eval_context():  # The numbers are concrete even if the caller is being traced.
-            minimum, outcome = self._run_checked(*jax.tree.unflatten(structure, values))
-        traced = any(isinstance(leaf, jax.core.Tracer) for leaf in leaves)
-        return _differentiable(minimum, space, target) if traced else outcome
+            problem = Problem(*blind, (self.method,) * len(target.groups), home)
+            point, steps = minimise(problem, starts, self.settings, None)
+        else:
+            with jax.core.eval_context():  # The numbers are concrete even if the caller is being traced.
+                problem, point, outcome = self._run_checked(*jax.tree.unflatten(structure, values))
+            if not any(isinstance(leaf, jax.core.Tracer) for leaf in leaves):
+                return outcome
+            steps = outcome.steps
+        return _differentiable(problem._replace(space=space, target=target), point, steps)
 
-    def _descend(self, problem: Problem, starts: Number, *, concrete: bool) -> Minimum:
-        """Minimise. If a parameter runs to an edge, where paths are hard to price, minimise again with a pull on it."""
-        report, fetch = (self.report, jax.device_get) if concrete else (None, lambda result: result)
-        point, steps = fetch(minimise(problem, starts, self.settings, report))
-        at_edge = problem.home.widened(EDGE).excludes(point.x)
-        unbounded = ~problem.space.is_bounded
-        strays = (at_edge & unbounded).sum()
-        if concrete and not (strays and np.isfinite(point.loss)):
-            return Minimum(problem, point, at_edge, steps)
-        pull = jnp.where(unbounded & (strays > 0), jnp.sqrt(_PULL * point.loss / jnp.maximum(strays, 1)), 0.0)
-        problem = problem._replace(pull=fetch(pull))
-        point, more = fetch(minimise(problem, jnp.broadcast_to(point.x, starts.shape), self.settings, report))
-        return Minimum(problem, point, at_edge, steps + more)
-
-    def _run_checked(self, space: Space, target: Target) -> tuple[Minimum, Outcome]:
+    def _run_checked(self, space: Space, target: Target) -> tuple[Problem, Point, Outcome]:
         """Fit on fixed sizes, price the answer on refined ones, and fit again on those if it makes a difference."""
-        home, starts, model = jax.device_get(_starts(space, self.starts))
+        home, starts, model = _on_host(_starts(space, self.starts))
         _check_start(space, model)
         quick = self.method is None and target.vol is not None and isinstance(model, AdditiveModel)
         methods, steps = (Contour(nodes=_NODES),) if quick else self._refine(plan, target, model), 0
         for _ in range(1 + _REFITS):
-            problem = Problem(space, target, methods, home, np.zeros(len(space.names)))
-            minimum = self._descend(problem, starts, concrete=True)
-            steps += int(minimum.steps)
-            model = jax.device_get(_model(space, minimum.point.x))
+            problem = Problem(space, target, methods, home)
+            point, count = _on_host(minimise(problem, starts, self.settings, self.report))
+            model, spread, at_edge = _on_host(_estimate(problem, point))
+            steps += int(count)
             values = self._refine(value, target, model)
-            prices, errors = (np.concatenate([np.ravel(each[n]) for each in values]) for n in (0, 1))
-            outcome, matters = jax.device_get(_conclude(minimum, prices))
-            stuck = not outcome.converged and steps < self.settings.max_steps  # Perhaps by prices that came out NaN.
-            if not (matters or stuck) or (methods := self._refine(plan, target, model)) == problem.methods:
+            prices, errors = (np.concatenate([np.asarray(each[n]).ravel() for each in values]) for n in (0, 1))
+            vol_errors = np.asarray(target.vol_errors(prices))
+            stuck = not point.has_converged and steps < self.settings.max_steps  # Perhaps by prices that came out NaN.
+            if not (stuck or _matters(target, point.prices, prices, vol_errors)):
                 break
-            starts = minimum.point.x[None] if np.isfinite(minimum.point.loss) else starts
-        if not np.isfinite(minimum.point.loss):
+            if (methods := self._refine(plan, target, model)) == problem.methods:
+                break
+            starts = point.x[None] if np.isfinite(point.loss) else starts
+        outcome = Outcome(model, prices - target.price, vol_errors, spread, at_edge, point.has_converged, steps)
+        if not np.isfinite(point.loss):
             raise ValueError(
                 f"the quotes cannot be priced from this start, so give another: {_described(space, model)}"
             )
         _warn_if_inexact(target, outcome, errors)
-        return minimum, outcome._replace(steps=steps)
+        return problem, point, outcome
 
     def _refine(self, function: Callable, target: Target, model: Model) -> tuple:
         """`plan` or `value` for each batch. A missed tolerance is judged later, against the errors of the fit."""
         with warnings.catch_warnings(action="ignore", category=AccuracyWarning):
             return tuple(function(terms, model, market, method=self.method) for terms, market in target.groups)
+
+
+def _on_host(tree: Any) -> Any:
+    return jax.tree.map(np.asarray, tree)
 
 
 @functools.partial(jax.jit, static_argnums=1)
@@ -130,7 +115,11 @@ def _starts(space: Space, count: int) -> tuple[Box, jax.Array, Model]:
     return space.home(), starts, space.model(starts[0])
 
 
-_model = jax.jit(Space.model)
+@jax.jit
+def _estimate(problem: Problem, point: Point) -> tuple[Model, jax.Array, jax.Array]:
+    """The model at `point`, the standard errors of its parameters, and which of them are at an edge."""
+    at_edge, quotes = problem.at_edge(point), jnp.sum(problem.target.weight > 0)
+    return problem.space.model(point.x), standard_errors(problem.space, point, ~at_edge, quotes), at_edge
 
 
 def _check_start(space: Space, model: Model) -> None:
@@ -146,11 +135,6 @@ def _described(space: Space, model: Model) -> str:
     return ", ".join(f"{name} {number:.4g}" for name, number in zip(space.names, space.values(model), strict=True))
 
 
-def _resolution(target: Target) -> Number:
-    """An error in a price that is too small to matter to any fit: the default tolerance of a European."""
-    return (1e-8 if is_double() else 1e-4) * target.spot
-
-
 def _warn_if_inexact(target: Target, outcome: Outcome, errors: np.ndarray) -> None:
     used = target.weight > 0
     own, pricer = (np.sqrt(np.mean(each[used] ** 2)) for each in (outcome.price_errors, errors))
@@ -163,26 +147,23 @@ def _warn_if_inexact(target: Target, outcome: Outcome, errors: np.ndarray) -> No
         )
 
 
-def _outcome(minimum: Minimum, x: Number, prices: Number) -> Outcome:
-    problem, point, at_edge, steps = minimum
-    errors = prices - problem.target.price, problem.target.vol_errors(prices)
-    spread = jax.lax.stop_gradient(standard_errors(jax.lax.stop_gradient(problem), point, ~at_edge))
-    return Outcome(problem.space.model(x), *errors, spread, at_edge, point.has_converged, steps)
+def _matters(target: Target, rough: np.ndarray, prices: np.ndarray, vol_errors: np.ndarray) -> bool:
+    """Whether the loop's own `rough` prices differ enough from the refined `prices` to have misled it."""
+    if np.all(abs(prices - rough) <= (1e-8 if is_double() else 1e-4) * target.spot):  # A European's tolerance.
+        return False
+    exact, seen = (
+        (vol_errors, target.vol_errors(rough)) if target.in_vol else (prices - target.price, rough - target.price)
+    )
+    return not np.linalg.norm(target.weighted(seen - exact)) <= _HARMLESS * np.linalg.norm(target.weighted(exact))
 
 
 @jax.jit
-def _conclude(minimum: Minimum, prices: Number) -> tuple[Outcome, jax.Array]:
-    """The outcome with these refined `prices`, and whether they differ enough from the loop's own to matter."""
-    target, rough = minimum.problem.target, minimum.point.prices
-    residuals = target.residuals(prices)
-    harmless = jnp.linalg.norm(target.residuals(rough) - residuals) <= _HARMLESS * jnp.linalg.norm(residuals)
-    return _outcome(minimum, minimum.point.x, prices), ~(harmless | (abs(prices - rough) <= _resolution(target)).all())
-
-
-@jax.jit
-def _differentiable(minimum: Minimum, space: Space, target: Target) -> Outcome:
-    """The outcome as a function of the traced `space` and `target`. A parameter against a bound stays there."""
-    problem = minimum.problem._replace(space=space, target=target)
-    x = stationary_point(problem, minimum.point.x, ~minimum.at_edge | (problem.pull > 0))
-    x = x * jnp.where(minimum.point.loss < jnp.inf, 1.0, jnp.nan)
-    return _outcome(minimum._replace(problem=problem), x, problem.residuals(x)[1])
+def _differentiable(problem: Problem, point: Point, steps: Number) -> Outcome:
+    """The outcome as a function of the traced numbers of `problem`. A parameter against a bound stays there."""
+    space, target = problem.space, problem.target
+    _, spread, at_edge = _estimate(jax.lax.stop_gradient(problem), point)
+    held = (at_edge & space.is_bounded) | (point.x <= problem.box.lower) | (point.x >= problem.box.upper)
+    x = stationary_point(problem, point.x, ~held)
+    model = space.model(x * jnp.where(point.loss < jnp.inf, 1.0, jnp.nan))
+    prices = target.prices(model, problem.methods)
+    return Outcome(model, prices - target.price, target.vol_errors(prices), spread, at_edge, point.has_converged, steps)

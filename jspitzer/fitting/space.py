@@ -154,16 +154,20 @@ class Space(Record):
         return self._walk(lambda n, chart: chart.coordinate(values[n]))[1]
 
     def home(self) -> Box:
-        """Where parameters are ordinary: from their typical values to the middle of a finite interval, or on a
-        half-line out to their start.
+        """Where parameters are ordinary, from which nearness to an edge is measured.
 
-        Nearness to an edge is measured from here. A parameter that has no logarithmic scale is at home anywhere.
+        It runs from the typical value to the middle of a finite interval, or on a half-line out to the start. Without
+        a logarithmic scale it lies evenly about zero.
         """
-        _, x, charts = self._walk(lambda n, chart: chart.coordinate(self._ordinary[n]))
-        open_ended = np.array([chart.lower is None or chart.upper is None for chart in charts])
-        middle = jnp.where(open_ended, jnp.maximum(x, self.point(self.values(self.start))), 0.0)
-        reach = np.where([chart.is_logarithmic for chart in charts], 0.0, np.inf)
-        return Box(jnp.minimum(x, middle) - reach, jnp.maximum(x, middle) + reach)
+        _, typical, charts = self._walk(lambda n, chart: chart.coordinate(self._ordinary[n]))
+        start = self.point(self.values(self.start))
+        finite = np.array([chart.lower is not None and chart.upper is not None for chart in charts])
+        other, reach = jnp.where(finite, 0.0, jnp.maximum(typical, start)), jnp.maximum(abs(typical), abs(start))
+        logarithmic = np.array([chart.is_logarithmic for chart in charts])
+        return Box(
+            jnp.where(logarithmic, jnp.minimum(typical, other), -reach),
+            jnp.where(logarithmic, jnp.maximum(typical, other), reach),
+        )
 
     def allows(self, x: Number) -> jax.Array:
         """Whether the model at `x` is valid. It may not be, if a fixed parameter constrains a free one."""

@@ -171,7 +171,7 @@ def _model_class(name: str, module: Any) -> type[Model]:
     return found[-1]
 
 
-def _subclasses(kind: type[Model]) -> Iterator[type[Model]]:
+def _subclasses(kind: type) -> Iterator[type]:
     for subclass in kind.__subclasses__():
         yield subclass
         yield from _subclasses(subclass)

@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from typing import Any, Self
 
-import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -14,13 +13,14 @@ from jspitzer.fields import Number, Record, Rule, as_number, batch_shape, is_dou
 from jspitzer.market import Market
 from jspitzer.models import Model
 from jspitzer.pricing import price
-from jspitzer.pricing.black import black_price, black_vol
+from jspitzer.pricing.black import black_vol
 from jspitzer.quotes import Quotes
 from jspitzer.quotes.curve import Curve, backend
 
 LOSSES = ("vol", "price", "spread")
 
 _WIDTHS = np.array([8, 12, 16, 24, 32, 64])  # Few sizes, so that new quotes seldom need a new compilation.
+_SMALLEST = 8, 12  # All chains that fit this shape take it: a smaller one would save microseconds.
 _ROW_COST = 8  # A row's contour and exponent cost about as much as this many strikes.
 
 
@@ -65,7 +65,7 @@ def _columns(entry: Any) -> list[Number]:
             "quotes must come from read_quotes or Quotes.from_arrays, or be (contract, market, price) or "
             f"(contract, market, bid, ask), but is a {type(entry).__name__} of another form"
         )
-    contract, market, *sides = *entry[:2], *map(as_number, entry[2:])
+    contract, market, sides = entry[0], entry[1], [as_number(side) for side in entry[2:]]
     shape = batch_shape((contract, market))
     if any(np.shape(side) != shape or not isinstance(side, float | np.ndarray | jax.Array) for side in sides):
         raise ValueError(f"quotes: prices must be numbers of the contract's shape {shape}, but are {entry[2]!r}")
@@ -84,7 +84,7 @@ class Target(Record):
     price: Number
     vol: Number
     weight: Number
-    loss: str = eqx.field(static=True)
+    in_vol: Number  # Whether the loss is in volatility. It is a leaf, so that all losses share one compilation.
 
     @property
     def spot(self) -> Number:
@@ -96,47 +96,55 @@ class Target(Record):
         batches = zip(self.groups, methods, strict=True)
         return jnp.concatenate([price(terms, model, market, method=by).ravel() for (terms, market), by in batches])
 
-    def vol_errors(self, prices: Number) -> jax.Array:
+    def vol_errors(self, prices: Number) -> Number:
         """The implied volatilities of `prices` less the quoted ones; NaN unless the quotes are a chain."""
-        return jnp.nan * prices if self.vol is None else _floored_vol(*self.groups[0], prices) - self.vol
+        return np.full(len(prices), np.nan) if self.vol is None else _vol(*self.groups[0], prices) - self.vol
 
     def residuals(self, prices: Number) -> jax.Array:
-        """Weighted errors over the size of the quotes themselves, so that losses are alike whatever their units."""
-        errors, quoted = (
-            (self.vol_errors(prices), self.vol) if self.loss == "vol" else (prices - self.price, self.price)
+        """The weighted errors of `prices`, in the unit of the loss."""
+        if self.vol is None:
+            return self.weighted(prices - self.price)
+        return self.weighted(jax.lax.cond(self.in_vol, self.vol_errors, lambda prices: prices - self.price, prices))
+
+    def weighted(self, errors: Number) -> Number:
+        """`errors` weighted, and divided by the size of the quotes themselves so that all losses are alike in scale."""
+        quoted = (
+            self.price
+            if self.vol is None
+            else backend(self.in_vol, self.price).where(self.in_vol, self.vol, self.price)
         )
-        size = jnp.sum(self.weight * quoted**2)
-        return errors * _root(self.weight) * jax.lax.rsqrt(jax.lax.stop_gradient(size))
+        used = self.weight > 0  # The root of a weight of zero would have an infinite derivative.
+        return errors * used * ((self.weight + ~used) / (self.weight * quoted**2).sum()) ** 0.5
 
 
-def _root(weight: Number) -> jax.Array:
-    """A square root with a finite derivative at the padding's weight of zero."""
-    return jnp.where(weight > 0, jnp.sqrt(jnp.where(weight > 0, weight, 1.0)), 0.0)
+def _forward_value(calls: Any, market: Market) -> Number:
+    """What a call is worth more than a put."""
+    maturity, xp = calls.maturity, backend(*jax.tree.leaves((calls, market)))
+    return market.spot * xp.exp(-market.dividend * maturity) - calls.strike * xp.exp(-market.rate * maturity)
 
 
+def _vol(calls: Any, market: Market, prices: Number) -> Number:
+    """`_floored_vol`, as a NumPy array unless it is traced."""
+    vols = _floored_vol(calls, market, prices)
+    return vols if isinstance(vols, jax.core.Tracer) else np.asarray(vols)
+
+
+@jax.jit
 def _floored_vol(calls: Any, market: Market, prices: Number) -> jax.Array:
     """The implied volatility of calls, once a time value v is raised to v + ε·exp(−v/ε).
 
     Below the pricer's own error ε a volatility is noise. The floor is smooth, and lost in rounding by 30ε.
     """
-    floor = (1e-8 if is_double() else 1e-6) * market.spot
-    intrinsic = black_price(1.0, calls.strike, calls.maturity, 0.0, market)
-    time_value = jnp.maximum(prices.reshape(intrinsic.shape) - intrinsic, 0.0)
+    floor, forward = (1e-8 if is_double() else 1e-6) * market.spot, _forward_value(calls, market)
+    time_value = jnp.maximum(prices.reshape(forward.shape) - jnp.maximum(forward, 0.0), 0.0)
     raised = time_value + floor * jnp.exp(-time_value / floor)
-    return black_vol(jnp.where(intrinsic > 0, -1.0, 1.0), calls.strike, calls.maturity, raised, market).ravel()
-
-
-@jax.jit
-def _as_calls(calls: Any, market: Market, is_call: Number, prices: Number) -> tuple[jax.Array, jax.Array]:
-    """Quoted prices made those of calls by put–call parity, and their volatilities."""
-    maturity = calls.maturity
-    forward = market.spot * jnp.exp(-market.dividend * maturity) - calls.strike * jnp.exp(-market.rate * maturity)
-    prices = jnp.where(is_call, prices, prices + forward).ravel()
-    return prices, _floored_vol(calls, market, prices)
+    return black_vol(jnp.where(forward > 0, -1.0, 1.0), calls.strike, calls.maturity, raised, market).ravel()
 
 
 def rectangle(counts: np.ndarray) -> tuple[int, int]:
     """The cheapest standard shape whose rows hold expiries with these `counts` of quotes, no two in one row."""
+    if (-(-counts // _SMALLEST[1])).sum() <= _SMALLEST[0]:
+        return _SMALLEST
     needed = (-(-counts[:, None] // _WIDTHS)).sum(0)
     step = 2 ** np.maximum(np.log2(needed).astype(int) - 2, 0)  # Four sizes to each doubling.
     rows = -(-needed // step) * step
@@ -170,14 +178,17 @@ def aim(
     if isinstance(quotes, ContractQuotes):
         if loss == "vol":
             raise ValueError('loss="vol" needs European Quotes; for contracts given with prices, pass loss="price"')
-        return Target(_arrays(quotes.groups), quotes.price, None, weights, loss), np.arange(len(quotes.maturity))
+        return Target(_arrays(quotes.groups), quotes.price, None, weights, np.asarray(False)), np.arange(
+            len(quotes.maturity)
+        )
     source, slot = _layout(quotes, shape)
     row = source[:, :1]
     calls = European("call", quotes.strike[source], quotes.maturity[row])
     market = _arrays(Market(quotes.spot, quotes.rate[row], quotes.dividend[row]))
-    prices, vols = _as_calls(calls, market, quotes.is_call[source], quotes.price[source])
+    prices = (quotes.price[source] + ~quotes.is_call[source] * _forward_value(calls, market)).ravel()  # Parity.
+    vols = _vol(calls, market, prices)
     weight = weights[source.ravel()] * np.bincount(slot, minlength=source.size)
-    return Target(((calls, market),), prices, vols, weight, "vol" if loss == "vol" else "price"), slot
+    return Target(((calls, market),), prices, vols, weight, np.asarray(loss == "vol")), slot
 
 
 def _arrays(tree: Any) -> Any:

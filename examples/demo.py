@@ -1,0 +1,32 @@
+"""From a quote file to exotic options with their Greeks: python demo.py [FILE]."""
+
+import sys
+from pathlib import Path
+
+import jspitzer as js
+
+synthetic = Path(__file__).parents[1] / "calibration" / "synthetic_chain.csv"
+source = sys.argv[1] if len(sys.argv) > 1 else synthetic
+try:
+    quotes = js.read_quotes(source)
+except (OSError, ValueError) as error:
+    sys.exit(f"error: {error}\n`jspitzer calibrate --help` lists the flags for what a file leaves out.")
+
+origin = "the bundled SYNTHETIC chain, which is not market data" if source is synthetic else source
+print(f"Fitting NIG to {len(quotes)} quotes from {origin}.")
+print("Each step is compiled on first use, which takes far longer than running it.\n", flush=True)
+fit = js.calibrate(js.NIG, quotes)
+print(", ".join(f"{name} = {value:.4f}" for name, value in fit.parameters.items()))
+print(f"volatility RMSE {fit.vol_rmse:.2%}, price RMSE {fit.price_rmse:.4g}\n")
+
+spot, market = float(quotes.spot), fit.market(maturity=1.0)
+contracts = {
+    "down-and-out call at 85%, daily": js.Barrier("call", spot, 1.0, lower=0.85 * spot, dates=252),
+    "floating lookback put, continuous": js.FloatingLookback("put", 1.0),
+    "Bermudan put, monthly": js.Bermudan("put", spot, 1.0, dates=12),
+}
+names = "price", "delta", "gamma", "vega", "theta", "rho"
+print(f"{f'one year, spot and strike {spot:.6g}':34}", *(f"{name:>10}" for name in (*names, "error")))
+for title, contract in contracts.items():
+    greeks = js.greeks(contract, fit.model, market)
+    print(f"{title:34}", *(f"{getattr(greeks, name):10.5g}" for name in names), f"{greeks.error:10.0e}", flush=True)
