@@ -1,5 +1,7 @@
 """What a cell says: a word, a number in any locale's spelling, or nothing."""
 
+import contextlib
+import itertools
 import math
 import re
 import unicodedata
@@ -94,13 +96,13 @@ def is_number(cell: Cell) -> bool:
 def _votes(cells: Any) -> Counter[str]:
     """For each decimal mark, how many distinct cells only it can read, among enough of them to settle the matter."""
     votes: Counter[str] = Counter()
-    for cell in pd.unique(np.asarray(cells, dtype=object)):
+    for cell in pd.unique(np.asarray(cells[:: len(cells) // 50_000 + 1], dtype=object)):
         if isinstance(cell, str) and ("." in cell or "," in cell):
             text = _digits(cell)[0]
             marks = [mark for mark, spelling in _SPELLINGS.items() if spelling.fullmatch(text)]
             if len(marks) == 1:
                 votes[marks[0]] += 1
-                if votes.total() == 1000:
+                if votes.total() == 200:
                     break
     return votes
 
@@ -118,15 +120,26 @@ class Numbers:
         """The decimal mark of some cells."""
         if self.given:
             return self.given
-        if votes := _votes(cells) or self.votes:
+        if votes := _votes(cells):
             return votes.most_common(1)[0][0]
-        if self.separator != ",":
-            for cell in pd.unique(np.asarray(cells, dtype=object)):
-                if isinstance(cell, str) and "," in cell and is_number(cell):
-                    raise ValueError(f"the comma in {cell!r} may mark decimals or thousands: give decimal=',' or '.'")
-        return "."
+        mark = self.votes.most_common(1)[0][0] if self.votes else "."
+        if self.separator != "," and mark == "." and (cell := self._doubtful(cells)):
+            raise ValueError(f"{cell!r} may have decimals or thousands: give decimal=',' or '.'")
+        return mark
 
-    def read(self, cells: Any) -> np.ndarray:
+    def _doubtful(self, cells: Any) -> str | None:
+        """A comma that nothing else explains; or 1.000 beside 25, which is unlikely for decimals."""
+        texts = [text_of(cell) for cell in pd.unique(np.asarray(cells, dtype=object)) if isinstance(cell, str)]
+        commas = (text for text in texts if "," in text and is_number(text) and not self.votes)
+        bare = any(text.isdecimal() and text != "0" for text in texts)
+        points = (text for text in texts if bare and re.fullmatch(r"-?[1-9]\d?\d?\.\d\d0", text))
+        return next(itertools.chain(commas, points), None)
+
+    def read(self, cells: np.ndarray) -> np.ndarray:
         """The numbers in some cells, with NaN for any other cell."""
         decimal = self.decimal(cells)
+        if decimal == ".":
+            with contextlib.suppress(ValueError):  # Most columns hold plain numbers, which NumPy reads far sooner.
+                values = np.where(cells == "", "nan", cells).astype(float)
+                return np.where(np.isfinite(values), values, np.nan)
         return each(lambda cell: number_of(cell, decimal), cells)

@@ -63,12 +63,16 @@ def _cleaned(quotes: pd.DataFrame, reading: Reading) -> Quotes:
         )
     quotes = free_of_arbitrage(cleaning.with_vols(quotes, curve), reading)
 
-    arrays = [
-        quotes[name].to_numpy(float, copy=True)
-        for name in ("strike", "maturity", "mid", "vol", "bid", "ask", "rate", "dividend")
-    ]
-    is_call = quotes["sign"].to_numpy() > 0
-    return Quotes(is_call, *arrays, curve.spot, today, tuple(reading.notes), tuple(reading.dropped.items()))
+    names = ("strike", "maturity", "price", "vol", "bid", "ask", "rate", "dividend")
+    quotes = quotes.rename(columns={"mid": "price"})
+    return Quotes(
+        is_call=quotes["sign"].to_numpy() > 0,
+        **{name: quotes[name].to_numpy(float, copy=True) for name in names},
+        spot=curve.spot,
+        date=today,
+        notes=tuple(reading.notes),
+        drops=tuple(reading.dropped.items()),
+    )
 
 
 def _with_spot(quotes: pd.DataFrame, reading: Reading) -> tuple[pd.DataFrame, float | None]:

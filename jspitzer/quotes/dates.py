@@ -142,6 +142,8 @@ class Calendar:
 
     def _recognised(self, cell: Cell) -> datetime.date | None:
         text = _bare(cell)
+        if re.fullmatch(r"\d\d([,. ])\d{3}\1\d{3}", text):  # 20260313, formatted as a number.
+            return self._from_digits(re.sub(r"\D", "", text))
         if match := re.fullmatch(r"([0-9]{5,19})(?:[.,]\d*)?", text):
             return self._from_digits(match[1])
         if match := _NUMERIC.fullmatch(text):

@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable
 import numpy as np
 import pandas as pd
 
-from jspitzer.quotes.cells import Cell, Numbers, each, is_missing, is_number, text_of, word_of
+from jspitzer.quotes.cells import Cell, Numbers, each, is_missing, is_number, number_of, text_of, word_of
 from jspitzer.quotes.dates import YEAR, Calendar, dates_in, in_years, is_date, tenor_of
 from jspitzer.quotes.headers import TIMES
 from jspitzer.quotes.layouts import Block, Column
@@ -51,7 +51,7 @@ def quote_date(days: np.ndarray, titles: list[Remark], calendar: Calendar, readi
         raise ValueError(f"it holds quotes of several dates ({listing(written(distinct), 6)}): choose one with date=")
     if len(distinct):
         return datetime.date.fromordinal(int(distinct[0]))
-    for wanted in ("quote", "", "export"):
+    for wanted in ("quote", ""):  # The day of an export says nothing of the age of its quotes.
         dated = [(text, title.line) for title in titles for label, text in title.dates() if label == wanted]
         found = {day: line for text, line in dated if (day := calendar.date(text))}
         if len(found) == 1:
@@ -100,6 +100,11 @@ def expiries_of(
         if not np.isnan(years).all():
             break
     return days, years
+
+
+def holds_times(column: Column) -> bool:
+    """Whether a column has times to expiry whose unit is plain: it is named, or they are fractions of a year."""
+    return column.meaning.role != "expiry" or any(0 < number_of(cell) < 1 for cell in column.cells[:1000])
 
 
 def _filled_down(cells: np.ndarray) -> np.ndarray:

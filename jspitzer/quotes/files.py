@@ -75,8 +75,8 @@ def check_limit(count: int, limit: int, what: str) -> None:
 
 def _content(source: Any) -> bytes:
     if isinstance(source, str | os.PathLike):
-        check_limit(os.stat(source).st_size, MAX_BYTES, "bytes")
-        with open(source, "rb") as file:
+        with open(os.path.expanduser(source), "rb") as file:
+            check_limit(os.fstat(file.fileno()).st_size, MAX_BYTES, "bytes")
             return _read(file)
     if not hasattr(source, "read"):
         raise ValueError(f"it must be a path, an open file or a DataFrame, but is of type {type(source).__name__}")
@@ -139,21 +139,21 @@ def _decode(data: bytes, encoding: str | None) -> tuple[str, tuple[str, ...]]:
 def _lines(text: str) -> list[str]:
     text = text.replace("\ufeff", "").replace("\r\n", "\n").replace("\r", "\n").rstrip("\0\x1a")
     start = text[:4000].lstrip()
-    if "\0" in start or start.startswith("%PDF"):
+    if 50 * len(re.findall(r"[\0-\x08\x0e-\x19]", start)) > len(start) or start.startswith("%PDF"):
         raise ValueError("it is a binary file, not a table in text or xlsx")
     if re.match(r'<[!?]|<html|<table|\[?\s*\{\s*"', start, re.IGNORECASE):
         raise ValueError("it holds HTML, XML or JSON, not a table: save it as CSV, or load it into a DataFrame")
     check_limit(text.count("\n"), MAX_ROWS, "rows")
-    lines = text.split("\n")
+    lines = text.replace("\0", "\ufffd").split("\n")  # pandas would take a null for the end of a string.
     check_limit(max(map(len, lines)), MAX_LINE, "characters a line")
     return lines
 
 
 def _split(lines: list[str], separator: str) -> Iterator[Row]:
     index = 0
+    cells: Any
     while index < len(lines):
         line, used = lines[index], 1
-        cells: list[Any]
         if separator == "  ":
             cells = re.split(r"\s{2,}", line.strip())
         elif separator == " ":

@@ -70,7 +70,7 @@ def _from_rates(
     if dividends is None:
         note = "Parity gives no forward and no dividend yield is known, so none was assumed; dividend= gives it."
         reading.note(note)
-        warnings.warn(note, stacklevel=5)
+        warnings.warn(note, stacklevel=6)
     return Curve(spot, maturities, rates, np.zeros(len(maturities)) if dividends is None else dividends)
 
 
@@ -96,5 +96,7 @@ def _check_spot(spot: float, forwards: pd.Series, reading: Reading) -> None:
     message = f"the spot {spot:.6g} is far from the first forward, {forwards.iloc[0]:.6g}: check spot="
     if not excess < np.log(2):
         raise ValueError(message)
+    if not forwards.between(spot / 1000, spot * 1000).all():
+        raise ValueError(f"its forwards run from {forwards.min():.6g} to {forwards.max():.6g}, which is not one market")
     if excess > 0.02:
         reading.note(f"T{message[1:]}.")

@@ -55,7 +55,8 @@ _NAMES = {
     "rate": ("r|rf|rate|irate|(?:interest|riskfree|zero)(?:rate)?|zins|zinssatz",),
     "dividend": ("q|div(?:idend)?(?:yield|rate)|dividend",),
     "symbol": (
-        "symbol|sym|ticker|instrument(?:name|id)?|instid|contract|option|security|code|localsymbol|tradingsymbol",
+        "symbol|sym|ticker",
+        "instrument(?:name|id)?|instid|contract|option|security|code|localsymbol|tradingsymbol",
         "name|description|id",
     ),
     "underlying": ("(?:underlying|undl?|root|act|stock)(?:symbol|ticker|name)|underlying|stock|tckrsymb|secid",),

@@ -3,7 +3,7 @@
 import dataclasses
 import re
 from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -57,6 +57,12 @@ def blocks_of(table: Table, vocabulary: Vocabulary, spot: float | None) -> list[
     named = [Column(table.header[at], meaning, table.columns[at]) for at, meaning in enumerate(meanings) if meaning]
     columns = [column for column in map(_confirmed, named) if column]
     if labels and not any(meaning and meaning.role in VALUES for meaning in meanings[1:]):
+        others = [at for at, name in enumerate(table.header) if at and not meanings[at] and at not in labels]
+        if others := [at for at in others if table.header[at] or _sample(table.columns[at])]:
+            names = listing([table.header[at] for at in others])
+            table.notes.append(
+                f"These columns of the grid have no strike or expiry above them, and were left out: {names}."
+            )
         return [_grid(table, columns, labels, spot)]
     roles = {column.meaning.role for column in columns}
     needs = {"strike": {"strike", "moneyness", "symbol"}, "price": set(VALUES)}
@@ -98,9 +104,11 @@ def _role_by_content(column: Column, sample: list[Cell]) -> str | None:
     if role in ("symbol", "underlying", "price") and _mostly(terms_of, sample):
         return "symbol"
     if role == "symbol":
-        is_ticker = rank == 0 and not any(re.search(r"\d{3}|[-\s]\d", text_of(cell)) for cell in sample)
+        is_ticker = rank < 2 and not any(re.search(r"\d{3}|[-\s]\d", text_of(cell)) for cell in sample)
         return "kind" if _mostly(kind_of, sample) else "underlying" if is_ticker else None
     if role == "underlying" and word_of(column.name) in ("underlying", "stock") and _mostly(is_number, sample):
+        return "spot"
+    if word_of(column.name) == "price" and len(column.cells) > 4 and (column.cells == sample[0]).all():
         return "spot"
     tests: dict[str, Callable[[Cell], object]] = {
         "kind": lambda cell: rank == 0 or kind_of(cell) or text_of(cell) in ("1", "-1"),
@@ -125,11 +133,10 @@ def _sides(table: Table, columns: list[Column]) -> list[Block]:
     sides = [side for side, group in marked.items() if any(column.meaning.role in VALUES for column in group)]
     firsts = [group[0] for group in plain.values()]
     if any(len(group) == 2 for group in values):
-        order = _order(table)
         pairs = [group for (role, _), group in plain.items() if role not in VALUES or len(group) == 2]
         return [
-            Block([group[end] for group in pairs] + marked[side], table.lines, table.ragged, side, guessed=not order)
-            for end, side in zip((0, -1), order or ("call", "put"), strict=True)
+            Block([group[end] for group in pairs] + marked[side], table.lines, table.ragged, side, guessed=True)
+            for end, side in zip((0, -1), _order(table), strict=True)
         ]
     priced = any(role in ("bid", "price", "last", "kind") for role, _ in plain)
     if len(sides) == 2 or (sides and not priced):
@@ -140,12 +147,13 @@ def _sides(table: Table, columns: list[Column]) -> list[Block]:
 
 
 def _order(table: Table) -> list[str]:
-    """The order of "call" and "put" in the header, or in the banner just above it."""
-    for row in (table.header, *(cells for _, cells in table.titles[-1:])):
+    """The order of "call" and "put" in the header, or in the banner just above it, or else by custom."""
+    rows: list[Sequence[Cell]] = [table.header, *(cells for _, cells in table.titles[-1:])]
+    for row in rows:
         order = list(dict.fromkeys(kind for cell in row if len(text_of(cell)) > 1 and (kind := kind_of(cell))))
         if len(order) == 2:
             return order
-    return []
+    return ["call", "put"]
 
 
 def _grid(table: Table, columns: list[Column], labels: dict[int, str], spot: float | None) -> Block:

@@ -7,6 +7,7 @@ from typing import Any, Self
 
 import equinox as eqx
 import jax
+import jax.numpy as jnp
 import numpy as np
 
 from jspitzer.fields import Checked, Number, Record, Rule, known, number, positive
@@ -16,6 +17,7 @@ from jspitzer.quotes.curve import Curve, backend
 
 Range = Sequence[float | None]
 
+_PRICING_ERROR = 1e-8  # Per unit of spot: a computed price may fall short of its intrinsic value by this much.
 _PER_QUOTE = ("is_call", "strike", "maturity", "price", "vol", "bid", "ask", "rate", "dividend")
 
 
@@ -76,6 +78,9 @@ class Quotes(Record):
         if vol is None:
             price = (bid + ask) / 2 if price is None else given.price
             vol = black_vol(sign, strike, maturity, price, market)
+            if (vols := known(vol)) is None or np.isnan(vols).any():
+                shortfall = black_price(sign, strike, maturity, 0.0, market) - price
+                vol = jnp.where((shortfall >= 0) & (shortfall <= _PRICING_ERROR * spot), 0.0, vol)
             Rule("price", price, vol >= 0, "within the no-arbitrage bounds").enforce("Quotes")
         else:
             vol = given.vol

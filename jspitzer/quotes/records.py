@@ -13,10 +13,10 @@ import numpy as np
 import pandas as pd
 
 from jspitzer.quotes import expiries
-from jspitzer.quotes.cells import SIGNS, Numbers, each, text_of, word_of
+from jspitzer.quotes.cells import SIGNS, Numbers, each, kind_of, text_of, word_of
 from jspitzer.quotes.dates import Calendar
 from jspitzer.quotes.files import source_name
-from jspitzer.quotes.headers import TIMES, VALUES, Vocabulary, meaning_of
+from jspitzer.quotes.headers import TIMES, VALUES, Meaning, Vocabulary, label_of, meaning_of
 from jspitzer.quotes.layouts import Block, blocks_of
 from jspitzer.quotes.reading import Reading
 from jspitzer.quotes.rows import frames_of
@@ -31,8 +31,8 @@ def records_of(source: Any, reading: Reading, *, among_others: bool) -> pd.DataF
     """The quotes in `source`, the latest first. If it is `among_others`, its name may tell calls from puts."""
     vocabulary = Vocabulary(reading.columns)
     table = read_table(source, vocabulary.score, vocabulary.wanted, sheet=reading.sheet, encoding=reading.encoding)
-    reading.note(*table.notes)
     blocks = blocks_of(table, vocabulary, reading.spot)
+    reading.note(*table.notes)
     if not len(blocks[0].lines):
         raise ValueError("it has a header, but no quotes below it")
     numeric = (column.cells for block in blocks for column in block.all("strike", "spot", "forward", *VALUES, *TIMES))
@@ -58,11 +58,14 @@ def records_of(source: Any, reading: Reading, *, among_others: bool) -> pd.DataF
 
 def _check_later_headers(table: Table, quoted: np.ndarray) -> None:
     """A header may come again further down, but a different one starts a table that would be misread."""
-    first = {place: meaning_of(table.header[place]) for place in table.columns}
-    for row in np.flatnonzero(~np.isin(table.lines, quoted))[:_MAX_HEADERS]:
-        named = {place: meaning_of(text_of(cells[row])) for place, cells in table.columns.items()}
-        main = {place: meaning for place, meaning in named.items() if meaning and meaning.role in ("strike", *VALUES)}
-        if len(main) > 1 and any(meaning != first[place] for place, meaning in main.items()):
+    first = {place: meaning_of(table.header[place]) or label_of(table.header[place]) for place in table.columns}
+    like_a_header = (table.columns[0] == table.header[0]) & bool(table.header[0])
+    for row in np.flatnonzero(like_a_header | ~np.isin(table.lines, quoted))[:_MAX_HEADERS]:
+        texts = {place: text for place, cells in table.columns.items() if (text := text_of(cells[row]))}
+        names = {place: meaning_of(text) or label_of(text) for place, text in texts.items() if not kind_of(text)}
+        roles = [name.role for name in names.values() if isinstance(name, Meaning)]
+        is_header = like_a_header[row] or ("strike" in roles and not set(VALUES).isdisjoint(roles))
+        if is_header and any(name != first[place] for place, name in names.items()):
             raise ValueError(f"line {table.lines[row]} starts a table with other columns: give it a file of its own")
 
 
@@ -79,7 +82,10 @@ def _dated(
         frame["day"] = expiries.days_of(calendar, column.cells) if column else np.nan
         frame["seconds"] = each(expiries.seconds_of, column.cells) if column else 0.0
     days = np.concatenate([frame["day"][frame["strike"] > 0] for frame in frames])
-    calendar.today = expiries.quote_date(days, around.titles, calendar, reading)
+    # A file that states its times to expiry has no need of a date from its titles, which may mean something else.
+    timed = any(map(expiries.holds_times, blocks[0].all(*TIMES)))
+    titles = [] if timed and len(blocks[0].all(*TIMES)) > 1 else around.titles
+    calendar.today = expiries.quote_date(days, titles, calendar, reading)
     for block, frame in zip(blocks, frames, strict=True):
         elsewhere = expiries.outside_columns(frame, around, calendar)
         frame["expiry"], frame["years"] = expiries.expiries_of(block, numbers, calendar, reading, elsewhere)
@@ -104,7 +110,7 @@ def _with_spot(quotes: pd.DataFrame, around: Surroundings, numbers: Numbers, rea
             reading.note(f"The spot {found[0]:.10g} comes from line {found[1]}; spot= overrides it.")
     if not relative:
         return quotes
-    if np.isnan(spot := reading.spot or quotes["spot"].median()):
+    if np.isnan(spot := reading.spot or quotes["spot"].dropna().median()):
         raise ValueError("its strikes are given as moneyness, which needs spot=")
     reading.note("Moneyness was read as the strike over the spot.")
     return quotes.assign(strike=quotes["strike"] * spot / (100 if quotes["strike"].median() > 10 else 1))

@@ -25,10 +25,12 @@ def frames_of(blocks: list[Block], numbers: Numbers, reading: Reading) -> list[p
         for block in blocks
     ]
     if blocks[0].guessed and not blocks[0].best("kind", "symbol"):
-        # Nothing marks the two halves of the table, but the calls are those that get cheaper with the strike.
+        # Whatever stands above the two halves of a table, the calls are those that get cheaper with the strike.
         left, right = (rising_share(frame["strike"], frame["ask"].fillna(frame["mid"])) for frame in frames)
-        swap = left > right and frames[0]["unit"].iloc[0] in ("", "price")
-        reading.note(f"The {'right' if swap else 'left'} half of the table was taken to hold the calls.")
+        telling = abs(left - right) > 0.5 and frames[0]["unit"].iloc[0] in ("", "price")
+        calls_left = left < right if telling else blocks[0].kind == "call"
+        swap = calls_left != (blocks[0].kind == "call")
+        reading.note(f"The {'left' if calls_left else 'right'} half of the table was taken to hold the calls.")
         return [frame.assign(sign=-frame["sign"]) for frame in frames] if swap else frames
     return frames
 

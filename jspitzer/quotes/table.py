@@ -9,14 +9,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from jspitzer.quotes.cells import Cell, text_of
+from jspitzer.quotes.cells import text_of
 from jspitzer.quotes.files import MAX_COLUMNS, MAX_ROWS, Row, Sheet, check_limit, sheets_of, source_name
 
 MAX_TITLES = 200  # Rows above the header.
 MAX_CELLS = 30 * 10**6  # In the columns that are read.
 COMPLETE = 10**4  # A header with all that a reader needs scores at least this, and twice this if it is beyond doubt.
 
-_CHUNK = 2**15  # Rows whose equal cells share one string, which bounds the memory of a long file.
+_CHUNK = 2**11  # Rows whose equal cells share one string, which bounds the memory of a long file.
 
 
 @dataclasses.dataclass
@@ -68,7 +68,7 @@ def read_table(
 
 
 def _is_filled(row: Row) -> bool:
-    return any(not isinstance(cell, str) or cell.strip() for cell in row[1])
+    return any(map(str.strip, map(str, row[1])))
 
 
 class _Header:
@@ -103,30 +103,29 @@ class _Header:
         check_limit(width, MAX_COLUMNS, "columns")
         places = [place for place, name in enumerate(names) if place == 0 or wanted(name)]
         rows = itertools.chain(self.head[self.place + 1 :], self.rows)
-        blocks, sparse, lines, lengths, overflows = [np.empty((0, len(places)), object)], [], [], [], []
+        blocks, facts = [np.empty((0, len(places)), object)], [np.empty((3, 0), int)]
+        sparse: list[Row] = []
+        count = 0
         while chunk := list(itertools.islice(rows, _CHUNK)):
-            check_limit(len(lines) + len(chunk), max_rows, "rows")
-            check_limit((len(lines) + len(chunk)) * len(places), MAX_CELLS, "cells")
-            picked: list[Cell] = []
-            for line, cells in chunk:
-                lines.append(line)
-                lengths.append(len(cells))
-                overflows.append(len(cells) > width and _is_filled((line, cells[width:])))
-                if len(cells) - cells.count("") <= max(1, width // 2):
-                    sparse.append((line, cells))
-                padded = cells + [""] * (width - len(cells))
-                picked += [padded[place] for place in places]
-            codes, distinct = pd.factorize(np.array(picked, object))
+            count += len(chunk)
+            check_limit(count, max_rows, "rows")
+            check_limit(count * len(places), MAX_CELLS, "cells")
+            grid = np.array(
+                [cells if len(cells) == width else (cells + [""] * width)[:width] for _, cells in chunk], object
+            )
+            sparse += itertools.compress(chunk, (grid != "").sum(axis=1) <= max(1, width // 2))
+            codes, distinct = pd.factorize(grid[:, places].ravel())
             blocks.append(distinct[codes].reshape(len(chunk), -1))
+            overflows = [len(cells) > len(self.names) and _is_filled((line, cells[width:])) for line, cells in chunk]
+            facts.append(np.array([[line for line, _ in chunk], [len(cells) < width for _, cells in chunk], overflows]))
         columns = dict(zip(places, np.concatenate(blocks).T, strict=True))
-        ragged = self._ragged(np.array(lengths, int), np.array(overflows, bool), width)
+        lines, short, long = np.concatenate(facts, axis=1)
+        ragged = self._ragged(short > 0, long > 0)
         titles, sheet = self.head[: self.place], self.sheet
-        return Table(names, columns, np.array(lines, int), ragged, titles, sparse, sheet.separator, list(sheet.notes))
+        return Table(names, columns, lines, ragged, titles, sparse, sheet.separator, list(sheet.notes))
 
-    def _ragged(self, lengths: np.ndarray, overflows: np.ndarray, width: int) -> np.ndarray:
+    def _ragged(self, short: np.ndarray, long: np.ndarray) -> np.ndarray:
+        """People who type a file leave off empty cells at the end of a row. Among full rows, a short one is damaged."""
         if not self.sheet.separator:
-            return np.zeros(len(lengths), bool)
-        ragged = overflows & (lengths > len(self.names))
-        short = lengths < width
-        # People who type a file leave off empty cells at the end of a row. Among full rows, a short one is damaged.
-        return ragged | short if self.sheet.separator.strip(" ") == "" or short.sum() <= len(short) / 5 else ragged
+            return np.zeros(len(short), bool)
+        return long | short if self.sheet.separator.startswith(" ") or short.sum() <= len(short) / 5 else long

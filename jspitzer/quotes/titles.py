@@ -1,5 +1,6 @@
 """What the text around a table says: the spot, the quote date, an expiry, calls or puts."""
 
+import functools
 import math
 import re
 from collections.abc import Callable
@@ -14,7 +15,7 @@ from jspitzer.quotes.table import Table
 
 _MAX_REMARKS = 40_000  # A caption and a header for each expiry that a chain may have.
 _NUMBER = r"\d+(?:[.,'’]\d+)*"
-_SPOT_WORDS = r"(?:spot|last|underlying|index level|stock price|share price|close|s0|basiswert|kurs)"
+_SPOT_WORDS = r"(?:spot|last|underlying|index level|index(?=:)|stock price|share price|close|s0|basiswert|kurs)"
 _SPOT = re.compile(
     rf"\b{_SPOT_WORDS}(?:[ _]?(?:price|value|index|level|last|close|sale))*[\s:=,;|$€£]+"
     rf"(?:[A-Z^]+ (?=[\d,]+\.\d))?({_NUMBER})(?![\d:/%-]| ?(?:days?|weeks?|months?|years?)\b)",
@@ -22,7 +23,7 @@ _SPOT = re.compile(
 )
 _LABELS = {
     "expiry": r"exp(?:ir|\b)|matur|verfall",
-    "export": r"export|download|generat|print|creat|saved|retriev|copyright",
+    "export": r"export|generat|print|creat|saved|copyright",
     "quote": r"date|\bas (?:of|on|at)\b|quote|clos|datum|stand",
 }
 
@@ -41,6 +42,10 @@ class Remark(NamedTuple):
     def dates(self) -> list[tuple[str, str]]:
         """Each date as (label, text). The label, "expiry", "export", "quote" or "", comes from the words before it."""
         return [(_label(lead), date) for lead, date in dates_in(self.text)]
+
+    def undated(self) -> str:
+        """The text with a mark in place of each date, whose day could pass for a price."""
+        return functools.reduce(lambda text, found: text.replace(found[1], "*"), dates_in(self.text), self.text)
 
     def kind(self) -> str | None:
         """Which of "call" and "put" the line announces, if just one."""
@@ -84,7 +89,7 @@ class Surroundings:
 
     def spot(self, low: float, high: float, decimal: str) -> tuple[float, int] | None:
         """The first number between `low` and `high` that is given as the price of the underlying, and its line."""
-        found = [(match[1], line) for line, text in self.titles for match in _SPOT.finditer(text)]
+        found = [(match[1], title.line) for title in self.titles for match in _SPOT.finditer(title.undated())]
         for (line, cells), (below, under) in zip(self.rows_above, [*self.rows_above[1:], (0, [])], strict=False):
             texts = [text for text in map(text_of, cells) if text]
             if len(texts) == 3 and not is_number(texts[0]) and texts[2][0] in "+-0" and is_number(texts[2]):

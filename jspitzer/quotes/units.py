@@ -27,7 +27,7 @@ def with_units(quotes: pd.DataFrame, spot: float | None, reading: Reading) -> pd
         unit = unit.where(unit == "percent", "vol" if reading.values == "vol" else "price")
     elif (unit == "").any():
         unit = unit.where(unit != "", _unit(quotes[unit == ""], spot, reading))
-    typical = quotes["mid"][unit == "vol"].median()
+    typical = quotes["mid"][unit == "vol"].dropna().median()
     if typical > 100 * _HIGHEST_DECIMAL_VOL:
         raise ValueError(f"its volatilities are around {typical:g}, which is too high: columns= names the right column")
     if typical > _HIGHEST_DECIMAL_VOL:
@@ -43,7 +43,9 @@ def _unit(quotes: pd.DataFrame, spot: float | None, reading: Reading) -> str:
         return "price"
     stated = quotes["sign"].notna().all()
     if stated and quotes["sign"].nunique() == 2:
-        if parity_lines(quotes)["discount"].abs().median() < 1e-9:  # A call and a put have the same volatility.
+        if (
+            parity_lines(quotes)["discount"].abs().dropna().median() < 1e-9
+        ):  # A call and a put have the same volatility.
             reading.note("The figures were read as volatilities, as calls and puts share them; values= overrides that.")
             return "vol"
         return "price"
@@ -71,19 +73,21 @@ def _behave_as_prices(quotes: pd.DataFrame, sign: float, forward: pd.Series) -> 
         return False
     by_time = quotes[~deep].sort_values(["strike", "maturity"])
     steps = np.log(by_time[["maturity", "mid"]]).diff()[by_time["strike"].diff() == 0]
-    power = (steps["mid"] / steps["maturity"]).median()  # ½ at the money and more outside; about 0 for volatilities.
+    power = (
+        (steps["mid"] / steps["maturity"]).dropna().median()
+    )  # ½ at the money and more outside; about 0 for volatilities.
     return not power < 0.15
 
 
 def in_money(quotes: pd.DataFrame, spot: float | None, rates: pd.Series | None, reading: Reading) -> pd.DataFrame:
     """`quotes` with strikes and prices in the same money, as parity's slope of about −1 shows that they are."""
     lines = parity_lines(quotes)
-    slope = lines["discount"].median()
-    intercept = (lines["gap"] + lines["discount"] * lines["strike"]).median()
+    slope = lines["discount"].dropna().median()
+    intercept = (lines["gap"] + lines["discount"] * lines["strike"]).dropna().median()
     if reading.values == "fraction" or (reading.values is None and slope < 0.05 and abs(intercept - 1) < 0.1):
         return _from_fractions(quotes, lines, spot, rates, reading)
-    level = spot or quotes["forward"].median()
-    if 5e-4 < slope < 1.5e-3 if slope == slope else 200 < quotes["strike"].median() / level < 5000:
+    level = spot or quotes["forward"].dropna().median()
+    if 5e-4 < slope < 1.5e-3 if slope == slope else 200 < quotes["strike"].dropna().median() / level < 5000:
         reading.note("The strikes were read as thousandths: they are a thousand times too large for the prices.")
         return quotes.assign(strike=quotes["strike"] / 1000)
     if (lines["error"] < 0.05 * np.maximum(1, lines["discount"].abs())).any() and not 0.05 < slope < 1.5:

@@ -191,6 +191,14 @@ LAYOUTS = {
         .to_csv(),
         DATE | MARKET,
     ),
+    "date of export": (
+        "Exported: 2025-01-01\nExpiry,T,Type,Strike,Mid\n" + rows("{expiry},{maturity},{C},{strike},{mid}"),
+        {},
+    ),
+    "price of the underlying": (
+        "Price,Expiry,Type,Strike,Bid,Ask\n" + rows("4000,{expiry},{C},{strike},{bid},{ask}", CALLS),
+        DATE | {"rate": RATE, "dividend": 0.015},
+    ),
     "unusual names": (
         "when,until,which,level,b,a\n" + TEXT.partition("\n")[2],
         {"columns": {"date": "when", "expiry": "until", "kind": "which", "strike": "level", "bid": "b", "a": "ask"}},

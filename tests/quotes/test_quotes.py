@@ -41,6 +41,11 @@ def test_quotes_are_differentiable_in_their_prices():
     np.testing.assert_allclose(jax.jit(jax.grad(vols))(PRICES), 1 / vega, rtol=1e-7)
 
 
+def test_a_computed_price_may_round_below_its_intrinsic_value():
+    intrinsic = black(1, STRIKES / 10, 0.5, 0.01)
+    assert not js.Quotes.from_arrays("call", STRIKES / 10, 0.5, MARKET, price=intrinsic - 1e-6).vol.any()
+
+
 def test_the_curve_can_be_traced():
     curve = Curve(100.0, [1.0, 2.0], [0.01, 0.03], [0.0, 0.0])
     assert jax.jit(jax.grad(lambda time: jnp.log(curve.forward(time))))(1.5) == pytest.approx(0.05)

@@ -47,6 +47,13 @@ SETTLED = {
     ),
     "expired": (TEXT, {"date": "2027-01-01"}, "expired.*date=", {"date": TODAY}),
     "selection": (TEXT, {"maturity": (2, 3)}, "maturity=.*no quotes", {"maturity": (0, None)}),
+    "thousands": (
+        "days;strike;iv\n" + rows("{days};{strike:_.0f};{vol}", CALLS).replace("_", ".") + "35;900;\n",
+        MARKET,
+        "'3.600'.*decimal=",
+        None,
+    ),
+    "second grid": ("strike,30,60\n4000,0.2,0.2\nstrike,90,120\n4100,0.2,0.2\n", MARKET, "line 3 starts a table", None),
     "cents": (PLAIN.assign(bid=100 * PLAIN.bid, ask=100 * PLAIN.ask).to_csv(), {}, "different units", None),
     "second table": (
         TEXT + PLAIN[[*list(PLAIN)[:4], "ask", "bid"]].to_csv(index=False),
