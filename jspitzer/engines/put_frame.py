@@ -90,9 +90,7 @@ class PutFrame(NamedTuple):
         """The span within `reach` of today's y and, with `early` exercise, of where the boundary ends."""
         low = high = self.start
         if early:
-            deep = (self.rate * self.dividend > 0) & (abs(self.rate) < abs(self.dividend))
-            limit = jnp.log(jnp.where(deep, self.rate / self.dividend, 1.0))  # Where interest and dividend balance.
-            low, high = jnp.minimum(low, jnp.maximum(limit, _DEEPEST_BOUNDARY)), jnp.maximum(high, 0.0)
+            low, high = jnp.minimum(low, balance(self.rate, self.dividend)), jnp.maximum(high, 0.0)
         slack = (stretch - 1) * (high - low) / 2
         low, high = low - slack - reach[0], high + slack + reach[1]
         return jax.lax.stop_gradient(Span(low, high, low + reach[0] / 3))
@@ -132,6 +130,12 @@ class Steps(NamedTuple):
         is_maturity = (jnp.arange(len(dates)) == len(dates) - 1) & (dates >= contract.maturity * (1 - SAME_TIME))
         dates = jnp.where(is_maturity, contract.maturity, dates)
         return cls(dates, jnp.append(dates[1:], contract.maturity), is_maturity)
+
+
+def balance(rate: Number, dividend: Number) -> jax.Array:
+    """The y in the money at which a put's interest and dividend balance, else 0. A boundary ends there at maturity."""
+    deep = (rate * dividend > 0) & (abs(rate) < abs(dividend))
+    return jnp.maximum(jnp.log(jnp.where(deep, jnp.divide(rate, dividend), 1.0)), _DEEPEST_BOUNDARY)
 
 
 def refuse_barriers(method: Any, contract: Any, model: Any) -> None:

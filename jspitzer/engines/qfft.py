@@ -8,11 +8,11 @@ import jax
 import jax.numpy as jnp
 
 from jspitzer.contracts import American, Bermudan, Contract
-from jspitzer.engines.base import Method, Valuation
-from jspitzer.engines.extrapolation import american
+from jspitzer.engines.base import Method, Valuation, check_size
 from jspitzer.engines.lattice import Region
+from jspitzer.engines.near_boundary import american_limit
 from jspitzer.engines.put_frame import PutFrame, Steps, once_if_alike, refuse_barriers
-from jspitzer.engines.sizes import check_choice, check_size, date_count
+from jspitzer.engines.sizes import check_choice, date_count
 from jspitzer.fields import Number
 from jspitzer.market import Market
 from jspitzer.models import Model
@@ -24,6 +24,7 @@ _TRAPEZIUM = 2  # The nodes that a cell's integral uses.
 
 # The American price as a sum of Bermudan ones: the weight of each count of dates. The first is Geske and Johnson's.
 _EXTRAPOLATIONS = {"R4": {1: -1 / 6, 2: 4, 3: -27 / 2, 4: 32 / 3}, "R10": {5: -1, 10: 2}, "R20": {10: -1, 20: 2}}
+_CHECK = (5, 10, 20)  # The counts whose extrapolation gives every one its error.
 
 
 class QFFT(Method):
@@ -44,7 +45,7 @@ class QFFT(Method):
     def __check_init__(self) -> None:
         check_choice(self, "density", "fft", "direct")
         check_choice(self, "extrapolation", *_EXTRAPOLATIONS)
-        check_size(self, "points", 16, _MAX_POINTS if self.density == "fft" else _MAX_DIRECT_POINTS)
+        check_size("QFFT", "points", self.points, 16, _MAX_POINTS if self.density == "fft" else _MAX_DIRECT_POINTS)
 
     def rival(self) -> "QFFT":
         return self.replace(_stretch=2.0)
@@ -82,7 +83,7 @@ class QFFT(Method):
             steps = Steps.of(contract)
             spectrum = once_if_alike(lambda start, end: jnp.fft.rfft(masses(start, end)).conj(), contract, model)
 
-            def back(values: jax.Array, step: tuple) -> tuple[jax.Array, jax.Array]:
+            def back(values: jax.Array, step: Steps) -> tuple[jax.Array, jax.Array]:
                 start, end, is_maturity = step
                 held = jnp.fft.irfft(spectrum(start, end) * jnp.fft.rfft(_mirrored(values)))[:size]
                 held = jnp.where(is_maturity, 0.0, held)
@@ -92,11 +93,11 @@ class QFFT(Method):
                 level = jnp.where(leaves, y[:-1] + spacing * region.end, span.low).max()
                 return held + region.weights(_TRAPEZIUM) * gain, level
 
-            intervals = (steps.dates, steps.following, steps.is_maturity)
-            values, levels = jax.lax.scan(jax.checkpoint(back), values, intervals, reverse=True)
+            values, levels = jax.lax.scan(jax.checkpoint(back), values, steps, reverse=True)
             first, boundary = steps.dates[0], frame.boundary(levels, span, steps)
         price = frame.unit * (masses(0.0, first, span.low - frame.start) * _mirrored(values)).sum()
-        return Valuation(price, jnp.zeros_like(price), boundary)
+        # The rule's error at a kink under the density's peak. Two lattices can agree more closely than that by chance.
+        return Valuation(price, frame.unit * spacing * masses(0.0, contract.maturity).max() / 12, boundary)
 
     def _invert(self, characteristic: Callable, spacing: jax.Array, size: int) -> jax.Array:
         """spacing·(1/π)∫Re(exp(−iuy)φ(u))du at 2·`size` lags y, up to the highest frequency that the lattice holds."""
@@ -113,21 +114,14 @@ class QFFT(Method):
         return jax.lax.map(jax.checkpoint(at), jnp.fft.ifftshift(jnp.arange(-size, size)), batch_size=128)
 
     def _american(self, contract: American, model: Model, market: Market) -> Valuation:
-        runs: dict[int, Valuation] = {}
-
-        def bermudan(dates: int) -> Valuation:
-            if dates not in runs:
-                runs[dates] = self.solve(
-                    Bermudan(contract.kind, contract.strike, contract.maturity, dates), model, market
-                )
-            return runs[dates]
-
         weights = _EXTRAPOLATIONS[self.extrapolation]
-        price = sum(weight * bermudan(dates).price for dates, weight in weights.items())
-        floor = jnp.maximum(contract.intrinsic(market.spot), bermudan(max(weights)).price)
+        terms = (contract.kind, contract.strike, contract.maturity)
+        runs = {dates: self.solve(Bermudan(*terms, dates), model, market) for dates in sorted({*weights, *_CHECK})}
+        price, finest = sum(weight * runs[dates].price for dates, weight in weights.items()), runs[max(weights)]
+        floor = jnp.maximum(contract.intrinsic(market.spot), finest.price)
         price = jnp.where(price > floor, price, floor)
-        best = american(lambda contract: bermudan(int(contract.dates)), contract, market, 20)
-        return Valuation(price, abs(price - best.price) + best.error, bermudan(max(weights)).boundary)
+        check = american_limit([runs[dates] for dates in _CHECK], contract, market)
+        return Valuation(price, abs(price - check.price) + check.error, finest.boundary)
 
 
 def _mirrored(values: jax.Array) -> jax.Array:

@@ -2,20 +2,8 @@
 
 from typing import Any
 
-import numpy as np
-
 from jspitzer.contracts import Contract
 from jspitzer.fields import Times
-
-
-def check_size(method: Any, field: str, lowest: int, highest: int, multiple: int = 1) -> None:
-    """Raise a `ValueError` unless the field is None or a whole number within the limits."""
-    size = getattr(method, field)
-    if size is not None and not (
-        isinstance(size, int | np.integer) and lowest <= size <= highest and size % multiple == 0
-    ):
-        rule = f"a {'whole number' if multiple == 1 else f'multiple of {multiple}'} from {lowest:,} to {highest:,}"
-        raise ValueError(f"{type(method).__name__}: {field} must be {rule}, but is {size!r}")
 
 
 def check_choice(method: Any, field: str, *allowed: Any) -> None:

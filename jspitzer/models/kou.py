@@ -9,6 +9,7 @@ from jspitzer.fields import Number, number
 from jspitzer.models.base import NON_NEGATIVE, POSITIVE, Interval
 from jspitzer.models.black_scholes import diffusion_exponent, diffusion_increments
 from jspitzer.models.levy import LevyModel
+from jspitzer.models.sampling import compound_poisson
 
 
 class Kou(LevyModel):
@@ -43,12 +44,10 @@ class Kou(LevyModel):
         return -self.eta_down, self.eta_up
 
     def increments(self, key: jax.Array, time: Number, shape: tuple[int, ...]) -> jax.Array:
-        def jumps(key: jax.Array, share: Number) -> jax.Array:
-            """The sum of a Poisson number of unit exponentials."""
-            count_key, size_key = jax.random.split(key)
-            count = jax.random.poisson(count_key, self.intensity * share * time, shape)
-            return jnp.where(count > 0, jax.random.gamma(size_key, jnp.maximum(count, 1).astype(float)), 0.0)
+        def quantile(chance: jax.Array) -> jax.Array:
+            up = -jnp.log((1 - chance) / self.p_up) / self.eta_up
+            return jnp.where(chance < 1 - self.p_up, jnp.log(chance / (1 - self.p_up)) / self.eta_down, up)
 
-        diffusion, up, down = jax.random.split(key, 3)
-        total = jumps(up, self.p_up) / self.eta_up - jumps(down, 1 - self.p_up) / self.eta_down
+        diffusion, jumps = jax.random.split(key)
+        total = compound_poisson(jumps, self.intensity * time, shape, quantile)
         return diffusion_increments(self.sigma, diffusion, time, shape) + total

@@ -9,6 +9,7 @@ from jspitzer.fields import Number, number
 from jspitzer.models.base import NON_NEGATIVE, Interval
 from jspitzer.models.black_scholes import diffusion_exponent, diffusion_increments
 from jspitzer.models.levy import LevyModel
+from jspitzer.models.sampling import gamma
 from jspitzer.transforms.special import log1prel
 
 _TINY = 1e-30  # Keeps a quotient finite at zero, even in single precision, and changes no other number.
@@ -46,5 +47,5 @@ class VarianceGamma(LevyModel):
         clock_key, diffusion = jax.random.split(key)
         random = time * self.nu > 0
         nu = jnp.where(random, self.nu, 1.0)
-        clock = jnp.where(random, nu * jax.random.gamma(clock_key, jnp.where(random, time, 1.0) / nu, shape), time)
+        clock = jnp.where(random, nu * gamma(clock_key, jnp.where(random, time, 1.0) / nu, shape), time)
         return self.theta * clock + diffusion_increments(self.sigma, diffusion, clock, shape)

@@ -9,13 +9,13 @@ import jax
 import jax.numpy as jnp
 
 from jspitzer.contracts import American, Bermudan, Contract, Digital
-from jspitzer.engines.base import Method, Valuation
+from jspitzer.engines.base import Method, Valuation, check_size
 from jspitzer.engines.cos import expansion
 from jspitzer.engines.cos.series import Basis, Continuation, truncation_error
-from jspitzer.engines.extrapolation import american
 from jspitzer.engines.markov_chain import MarkovChain
+from jspitzer.engines.near_boundary import american_limit
 from jspitzer.engines.put_frame import PutFrame, Steps, once_if_alike, refuse_barriers
-from jspitzer.engines.sizes import check_choice, check_size, date_count
+from jspitzer.engines.sizes import check_choice, date_count
 from jspitzer.fields import Number
 from jspitzer.market import Market
 from jspitzer.models import LocalModel, Model
@@ -43,9 +43,9 @@ class COS(Method):
     _stretch: Number = 1.0  # The rival's wider span tests the truncation of both the span and the series.
 
     def __check_init__(self) -> None:
-        check_size(self, "terms", 8, _MAX_TERMS)
+        check_size("COS", "terms", self.terms, 8, _MAX_TERMS)
         check_choice(self, "order", 0, 1, 2)
-        check_size(self, "dates", 4, _MAX_DATES, multiple=4)
+        check_size("COS", "dates", self.dates, 4, _MAX_DATES, multiple=4)
 
     def rival(self) -> "COS":
         return self.replace(_stretch=1.5)
@@ -73,7 +73,10 @@ class COS(Method):
         refuse_barriers(self, contract, model)
         sized: Any = self._ladder(contract, model)[0]
         if isinstance(contract, American):
-            return american(lambda bermudan: sized.solve(bermudan, model, market), contract, market, sized.dates)
+            bermudans = (
+                Bermudan(contract.kind, contract.strike, contract.maturity, sized.dates // n) for n in (4, 2, 1)
+            )
+            return american_limit([sized.solve(bermudan, model, market) for bermudan in bermudans], contract, market)
         frame, early = PutFrame.of(contract, model, market), isinstance(contract, Bermudan)
         if isinstance(model, LocalModel):
             return self._expanded(contract, frame, market, sized.terms)
@@ -96,37 +99,32 @@ def _solve(contract: Any, frame: PutFrame, basis: Basis, transition: Callable) -
     """The value, given `transition(start, end)`: gₕ(ωₖ) for a step, with discounting and the chance of survival."""
     recovers = isinstance(frame.model, LocalModel) and not (frame.model.void_on_default or frame.is_dual)
 
-    def hold(coefficients: jax.Array, step: jax.Array, recovery: Number) -> Continuation:
-        """A put that `recovers` is its discounted `recovery` for certain, plus a claim that dies at default."""
-        discount, worth = recovery
+    def hold(coefficients: jax.Array, step: jax.Array, recovery: Number, discount: jax.Array) -> Continuation:
+        """A put that is worth `recovery` after default is that much for certain, plus a claim that dies at default."""
         if not recovers:
             return Continuation(basis, step * coefficients)
-        return Continuation(basis, (step * coefficients.at[0].add(-2 * worth)).at[0, 0].add(2 * discount * worth))
+        amplitudes = step * coefficients.at[0].add(-2 * recovery)
+        return Continuation(basis, amplitudes.at[0, 0].add(2 * discount * recovery))
 
     in_the_money = (basis.span.low, basis.clip(0.0))
     coefficients = basis.cash(*in_the_money) if isinstance(contract, Digital) else basis.put(*in_the_money)
-    first, worth, boundary = contract.maturity, jnp.ones(()), None
+    first, later, boundary = contract.maturity, (coefficients, jnp.ones(())), None
     if isinstance(contract, Bermudan):
         steps, between = Steps.of(contract), once_if_alike(transition, contract, frame.model)
 
-        def back(later: tuple, step: tuple) -> tuple[tuple, jax.Array]:
-            (coefficients, worth), (start, end, is_maturity) = later, step
-            discount = jnp.exp(-frame.rate * (end - start))
-            held = hold(
-                jnp.where(is_maturity, 0.0, coefficients), between(start, end), (discount, worth * ~is_maturity)
-            )
-            may_exercise = is_maturity | frame.may_exercise()
-            coefficients, level = held.exercised(may_exercise, ~is_maturity & (frame.rate < 0))
-            return (coefficients, jnp.where(frame.rate < 0, discount * worth, 1.0)), level
+        def back(later: tuple, step: Steps) -> tuple[tuple, jax.Array]:
+            start, end, is_maturity = step
+            coefficients, recovery = (jnp.where(is_maturity, 0.0, each) for each in later)
+            discount, waits = jnp.exp(-frame.rate * (end - start)), ~is_maturity & (frame.rate < 0)
+            held = hold(coefficients, between(start, end), recovery, discount)
+            coefficients, level = held.exercised(is_maturity | frame.may_exercise(), has_floor=waits)
+            return (coefficients, jnp.where(waits, discount * recovery, 1.0)), level
 
-        intervals = (steps.dates, steps.following, steps.is_maturity)
-        (coefficients, worth), levels = jax.lax.scan(
-            jax.checkpoint(back), (coefficients, worth), intervals, reverse=True
-        )
+        later, levels = jax.lax.scan(jax.checkpoint(back), later, steps, reverse=True)
         first, boundary = steps.dates[0], frame.boundary(levels, basis.span, steps)
 
     discount = jnp.exp(-frame.rate * first)
-    terms = hold(coefficients, transition(0.0, first), (discount, worth)).terms(frame.start)
+    terms = hold(later[0], transition(0.0, first), later[1], discount).terms(frame.start)
     price, error = terms.sum(), truncation_error(jax.lax.stop_gradient(terms))
     if isinstance(contract, Digital):
         return Valuation(discount - price if contract.kind == "call" else price, error)

@@ -11,10 +11,12 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 
 from jspitzer.engines.put_frame import Span
 from jspitzer.engines.roots import implicit_root
 from jspitzer.fields import Number
+from jspitzer.transforms.compiling import apart
 
 _NEWTON_STEPS = 4  # From within a quarter of the shortest wave, which takes the root to rounding.
 
@@ -33,7 +35,7 @@ class Basis(NamedTuple):
     def waves(self, y: Number, count: int) -> jax.Array:
         """exp(iωₖ(y − low)), as the products of two short tables, which spares nearly all the sines."""
         side, angle = math.isqrt(count - 1) + 1, jnp.pi * (y - self.span.low) / self.span.width
-        small, large = jnp.exp(1j * angle * jnp.arange(side) * jnp.array([[1], [side]]))
+        small, large = apart(jnp.exp, 1j * angle * jnp.arange(side) * np.array([[1], [side]]))
         return jnp.outer(large, small).ravel()[:count]
 
     def moments(self, start: Number, end: Number, powers: int, count: int) -> jax.Array:

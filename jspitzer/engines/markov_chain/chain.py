@@ -17,6 +17,7 @@ from numpy.polynomial import polynomial
 
 from jspitzer.engines.lattice import matmul
 from jspitzer.engines.markov_chain.grid import POINTS, Grid
+from jspitzer.engines.markov_chain.inverse import inverse
 from jspitzer.engines.markov_chain.jumps import jump_weights
 from jspitzer.fields import Number
 from jspitzer.market import Market
@@ -74,7 +75,7 @@ class Chain(NamedTuple):
         slope = jnp.concatenate([0 * identity[:half], slope, identity[-half:]])
         jumps = None
         if model.jumps is not None:
-            jumps = matmul(jump_weights(model.jumps, grid, y)[half:-half], curvature)
+            jumps = matmul(jump_weights(model.jumps, y)[half:-half], curvature)
             jumps = jnp.pad(jumps, ((half, half), (0, 0)))
         return cls(
             model, market, maturity, grid, grid.origin * jnp.exp(jnp.append(-jnp.inf, y)), slope, curvature, jumps
@@ -95,7 +96,7 @@ class Chain(NamedTuple):
     def _resolvent(self, start: Number, end: Number, steps: int) -> jax.Array:
         """(1 − _POLE·ΔA)⁻¹, acting on values in units of `_units`."""
         generator = self.generator(start, end) * self._units / self._units[:, None]
-        return jnp.linalg.inv(jnp.eye(len(generator)) - _POLE * (end - start) / steps * generator)
+        return inverse(jnp.eye(len(generator)) - _POLE * (end - start) / steps * generator)
 
     @property
     def _units(self) -> jax.Array:

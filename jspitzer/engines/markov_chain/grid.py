@@ -5,7 +5,9 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 
-from jspitzer.engines.lattice import Region, interpolate
+from jspitzer.contracts import American, Bermudan
+from jspitzer.engines.lattice import Region
+from jspitzer.engines.put_frame import balance
 from jspitzer.fields import Number, is_double
 from jspitzer.market import Market
 from jspitzer.models import LocalModel
@@ -35,8 +37,12 @@ class Grid(NamedTuple):
         """The grid for a contract with so many dates. The share `idle` of the nodes goes unused, to coarsen it."""
         contract, model, market = jax.lax.stop_gradient((contract, model, market))
         maturity, carry = contract.maturity, market.rate - market.dividend
+        rates = (market.rate, market.dividend)
         marks = [(market.spot, maturity), (getattr(contract, "strike", None), maturity)]
         marks += [(getattr(contract, side, None), maturity / dates) for side in ("lower", "upper")]
+        if isinstance(contract, American | Bermudan):
+            ratio = balance(*rates) if contract.kind == "put" else -balance(*rates[::-1])
+            marks.append((contract.strike * jnp.exp(ratio), maturity))
         levels, times = jnp.array([mark for mark in marks if mark[0] is not None]).T
         spreads = jax.vmap(lambda level, time: _spread(model, level, time, maturity))(levels, times)
         widths = jnp.clip(jnp.maximum(spreads, abs(carry) * times / 2), 1e-4, 1.0)
@@ -77,10 +83,6 @@ class Grid(NamedTuple):
         """The spots between two levels, of which each may be None."""
         start = -jnp.inf if lower is None else self.locate(lower)
         return Region.between(start, jnp.inf if upper is None else self.locate(upper), self.size)
-
-    def read(self, values: jax.Array, spot: Number) -> jax.Array:
-        """The value at a spot, from those at the nodes."""
-        return interpolate(values, self.locate(spot), POINTS)
 
 
 def _spread(model: LocalModel, spot: jax.Array, time: jax.Array, maturity: jax.Array) -> jax.Array:

@@ -13,14 +13,14 @@ import numpy as np
 from numpy.polynomial import legendre, polynomial
 
 from jspitzer.engines.lattice import cardinals, interpolate, matmul
-from jspitzer.engines.markov_chain.grid import POINTS, Grid
+from jspitzer.engines.markov_chain.grid import POINTS
 from jspitzer.models import LevyModel
 
 _GAUSS_POINTS = 4  # In each cell.
 _DAMPING = 0.25  # Frequencies run along Im u = −¼, clear of the zeros of u² + iu.
 _NEAREST, _FARTHEST, _SLOWEST = 1e-7, 100.0, 1e-10  # The range of |z|, and the least frequency.
 
-# Each z sees frequencies up to about _CUTOFF/|z|, fading out over _FADE/|z|. That blurs T over a fortieth of z, and lets
+# Each z sees frequencies up to about _CUTOFF/|z|, fading out over _FADE/|z|. That blurs T over z/40, and lets
 # exp(−_FADE²/4) of its singularity at 0 leak through. The step in log u resolves the fastest wave that is left.
 _CUTOFF, _FADE, _STEP = 40.0, 9.0, 0.05
 
@@ -46,15 +46,15 @@ def _tail_table(jumps: LevyModel) -> jax.Array:
     return jnp.stack([(even + odd) * np.exp(-_DAMPING * z), (even - odd) * np.exp(_DAMPING * z)])
 
 
-def jump_weights(jumps: LevyModel, grid: Grid, y: jax.Array) -> jax.Array:
+def jump_weights(jumps: LevyModel, y: jax.Array) -> jax.Array:
     """The matrix that takes g at the nodes `y` to ∫T(z)g′(y + z)dz, by Gauss's rule on g's interpolant in each cell."""
     nodes, weights = legendre.leggauss(_GAUSS_POINTS)
     nodes, table = (nodes + 1) / 2, _tail_table(jumps)
-    z = grid.log_spots(jnp.arange(grid.size - 1)[:, None] + nodes) - y[:, None, None]
+    z = interpolate(y, np.arange(len(y) - 1)[:, None] + nodes, POINTS) - y[:, None, None]
     count = table.shape[1]
     place = jnp.clip(jnp.log(abs(z) / _NEAREST) / _STEP, 2, count - 3) + count * (z < 0)
     slopes = polynomial.polyval(nodes, polynomial.polyder(cardinals(POINTS))).T * weights[:, None] / 2
     shares = matmul(interpolate(table.ravel(), place, 4), slopes)
     half = POINTS // 2
     spread = (jnp.pad(shares[..., n], ((0, 0), (n, POINTS - 1 - n))) for n in range(POINTS))
-    return sum(spread, jnp.zeros(()))[:, half - 1 : half - 1 + grid.size]
+    return sum(spread, jnp.zeros(()))[:, half - 1 : half - 1 + len(y)]

@@ -3,14 +3,18 @@
 from typing import Any
 
 import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
 
-from jspitzer.contracts import American, Contract
-from jspitzer.engines.base import Method, Valuation
-from jspitzer.engines.extrapolation import american
+from jspitzer.contracts import American, Bermudan, Contract
+from jspitzer.engines.base import Method, Valuation, check_size
+from jspitzer.engines.batching import broadcast
 from jspitzer.engines.markov_chain import rules
 from jspitzer.engines.markov_chain.chain import Chain
 from jspitzer.engines.markov_chain.grid import Grid
-from jspitzer.engines.sizes import check_size, date_count
+from jspitzer.engines.near_boundary import american_limit
+from jspitzer.engines.sizes import date_count
 from jspitzer.fields import Number, Times
 from jspitzer.market import Market
 from jspitzer.models import LocalLevy, LocalModel, Model
@@ -18,7 +22,8 @@ from jspitzer.models import LocalLevy, LocalModel, Model
 _LADDER = ((192, 64, 128), (384, 128, 512), (768, 256, 2048))  # States, steps in time, and an American's dates.
 _MAX_STATES, _MAX_STEPS, _MAX_DATES = 2048, 100_000, 100_000
 _LADDER_WORK = 6e10  # States³ × matrices to invert, beyond which the ladder stops: some ten seconds.
-_IDLE = 1 / 3  # The share of its states that the rival leaves unused, which makes it coarser by half.
+_SURVEYED = (0.0, -0.5, 0.5, -2.0, 2.0, -10.0, 10.0)  # Log-spots at which to check the coefficients, nearest first.
+_IDLE = 0.4  # The share of its states that the rival leaves unused. Even a first-order error then shows in full.
 
 
 class MarkovChain(Method):
@@ -36,19 +41,25 @@ class MarkovChain(Method):
     _coarse: Number = 0.0  # 1 for the rival, which is coarser in both space and time.
 
     def __check_init__(self) -> None:
-        check_size(self, "states", 64, _MAX_STATES)
-        check_size(self, "steps", 1, _MAX_STEPS)
-        check_size(self, "dates", 4, _MAX_DATES, multiple=4)
+        check_size("MarkovChain", "states", self.states, 64, _MAX_STATES)
+        check_size("MarkovChain", "steps", self.steps, 1, _MAX_STEPS)
+        check_size("MarkovChain", "dates", self.dates, 4, _MAX_DATES, multiple=4)
 
     def rival(self) -> "MarkovChain":
         return self.replace(_coarse=1.0)
 
-    def candidates(self, contract: Contract, model: Model, market: Market, tol: float) -> list[Method]:
+    def candidates(self, contract: Any, model: Model, market: Market, tol: float) -> list[Method]:
         count = date_count(self, contract, _MAX_DATES)
-        stationary = _is_stationary(contract, _as_local(model))
+        varies, spots, coefficients = map(jax.device_get, _survey(model, market.spot, contract.maturity))
+        for name, values in zip(("volatility²", "jump_scale", "hazard"), coefficients, strict=True):
+            for index in np.argwhere(~(values >= 0))[:1]:
+                value, spot = values[*index], spots[*index]
+                rule = f"{name} must be non-negative at every spot, but is {value:.6g} at {spot:.6g}"
+                raise ValueError(f"{type(model).__name__}: {rule}")
+        stationary = not (varies.any() or _has_schedule(contract))
         ladder: list[Method] = []
         for states, steps, dates in dict.fromkeys(self._sizes(*rung) for rung in _LADDER):
-            inverses = 1 if stationary else max(steps, 4 * dates if isinstance(contract, American) else 2 * count)
+            inverses = 1 if stationary else max(steps, 2 * dates if isinstance(contract, American) else 2 * count)
             if not ladder or states**3 * inverses <= _LADDER_WORK:
                 ladder.append(self.replace(states=states, steps=steps, dates=dates))
         return ladder[:1] if self.states and stationary and not isinstance(contract, American) else ladder
@@ -63,20 +74,37 @@ class MarkovChain(Method):
         (states, steps, dates), model = self._sizes(*_LADDER[0]), _as_local(model)
         grid = Grid.of(contract, model, market, date_count(self, contract, _MAX_DATES), states, _IDLE * self._coarse)
         chain = Chain.of(model, market, contract.maturity, grid)
-
-        def value(contract: Any) -> Valuation:
-            count = date_count(self, contract, _MAX_DATES)
-            if _is_stationary(contract, model):
-                return rules.value(contract, chain, chain.stationary(contract.maturity / count))
-            return rules.value(contract, chain, chain.evolving(2 * -(-steps // (2 * count)), self._coarse))
-
-        return american(value, contract, market, dates) if isinstance(contract, American) else value(contract)
+        american = isinstance(contract, American)
+        count = dates if american else date_count(self, contract, _MAX_DATES)
+        if model.varies_in_time() or _has_schedule(contract):
+            expectation = chain.evolving(2 * -(-steps // (2 * count)), self._coarse)
+        else:
+            expectation = chain.stationary(contract.maturity / count)
+        if not american:
+            return rules.value(contract, chain, expectation)
+        # Bermudans that use every fourth, every second and every date share one pass.
+        bermudan, strides = Bermudan(contract.kind, contract.strike, contract.maturity, dates), (4, 2, 1)
+        price, error, levels = jax.vmap(lambda n: rules.value(bermudan, chain, expectation, n))(jnp.array(strides))
+        assert levels is not None
+        runs = [Valuation(price[i], error[i], levels[i, n - 1 :: n]) for i, n in enumerate(strides)]
+        return american_limit(runs, contract, market)
 
 
 def _as_local(model: Any) -> LocalModel:
     return model if isinstance(model, LocalModel) else LocalLevy(0.0, jumps=model)
 
 
-def _is_stationary(contract: Contract, model: LocalModel) -> bool:
-    """Whether one transition matrix serves every step."""
-    return not (isinstance(getattr(contract, "dates", None), Times) or model.varies_in_time())
+def _has_schedule(contract: Contract) -> bool:
+    return isinstance(getattr(contract, "dates", None), Times)
+
+
+@jax.jit
+def _survey(*inputs: Any) -> tuple:
+    """For each model, spot and maturity: whether time matters, spots across the grid, and the coefficients there."""
+
+    def survey(inputs: tuple) -> tuple:
+        model, spots = _as_local(inputs[0]), inputs[1] * jnp.exp(jnp.asarray(_SURVEYED))
+        coefficients = jax.vmap(model.mean_coefficients, (None, None, 0))(0.0, inputs[2], spots)
+        return jnp.asarray(model.varies_in_time()), spots, coefficients
+
+    return broadcast(survey, inputs)

@@ -14,12 +14,19 @@ from jspitzer.engines.markov_chain.grid import POINTS
 from jspitzer.engines.put_frame import Steps
 from jspitzer.fields import Number
 
+_TRUSTED = 7.0  # Beyond this distance in the log-spot, the grid's ends may show in the exercise region.
+
 
 class States(NamedTuple):
     """A set of states: a region of spots, and perhaps default."""
 
     region: Region
     default: Any
+
+    @classmethod
+    def between(cls, chain: Chain, lower: Number = None, upper: Number = None) -> "States":
+        """The states between two levels, of which each may be None."""
+        return cls(chain.grid.between(lower, upper), lower is None)
 
     def __and__(self, other: "States") -> "States":
         return States(self.region & other.region, self.default & other.default)
@@ -30,80 +37,106 @@ class States(NamedTuple):
         return jnp.append(jnp.asarray(self.default, float), self.region.weights(POINTS))
 
 
-def _between(chain: Chain, lower: Number = None, upper: Number = None) -> States:
-    return States(chain.grid.between(lower, upper), lower is None)
+def value(contract: Any, chain: Chain, expectation: Callable, stride: Number = 1) -> Valuation:
+    """The value of a contract, given the chain's discounted `expectation(values, start, end)`.
 
-
-def value(contract: Any, chain: Chain, expectation: Callable) -> Valuation:
-    """The value of a contract, given the chain's discounted `expectation(values, start, end)`."""
-    everywhere, ones = _between(chain), jnp.ones_like(chain.spots)
-    if isinstance(contract, OneTouch | NoTouch):
-        pays, payoff = everywhere, ones
-    else:
-        call = contract.kind == "call"
-        pays = _between(chain, lower=contract.strike) if call else _between(chain, upper=contract.strike)
-        payoff = ones if isinstance(contract, Digital) else (chain.spots - contract.strike) * (1 if call else -1)
-
-    def today(values: jax.Array) -> jax.Array:
-        return chain.grid.read(values[1:], chain.market.spot)
-
-    if not hasattr(contract, "dates"):
-        return Valuation(today(expectation(pays.indicator * payoff, 0.0, contract.maturity)), jnp.zeros(()))
-
-    steps, alive = Steps.of(contract), _between(chain, contract.lower, contract.upper)
-    inside, vanilla, survivor = alive.indicator, pays.indicator * payoff, (alive & pays).indicator * payoff
-
-    def roll_back(on_date: Callable, at_maturity: jax.Array, after_dates: jax.Array) -> tuple[jax.Array, Any]:
-        """Today's value, from the payoff if the last date is the maturity, or else from that `after_dates`."""
-
-        def back(values: jax.Array, step: tuple) -> tuple[jax.Array, Any]:
-            start, end, is_maturity = step
-            values, record = on_date(expectation(values, start, end))
-            return jnp.where(is_maturity, at_maturity, values), record
-
-        intervals = (steps.dates, steps.following, steps.is_maturity)
-        values, records = jax.lax.scan(jax.checkpoint(back), after_dates, intervals, reverse=True)
-        return today(expectation(values, 0.0, steps.dates[0])), records
-
+    A Bermudan can be exercised only on every `stride`-th of its dates.
+    """
+    pays, payoff = _payoff(contract, chain)
+    boundary = None
     if isinstance(contract, Bermudan):
-        price, levels = roll_back(lambda held: _exercise(contract, chain, alive, payoff, held), survivor, vanilla)
-        return Valuation(price, jnp.zeros(()), jnp.where(steps.is_maturity, contract.strike, levels))
+        values, boundary = _bermudan(contract, chain, expectation, pays, payoff, stride)
+    elif isinstance(contract, Barrier | OneTouch | NoTouch):
+        values = _barrier(contract, chain, expectation, pays, payoff)
+    else:
+        values = expectation(pays.indicator * payoff, 0.0, contract.maturity)
+    # An interpolant of lower order shows any roughness at the spot, which two grids might share by chance.
+    place = chain.grid.locate(chain.market.spot)
+    price, rough = (interpolate(values[1:], place, points) for points in (POINTS, POINTS - 2))
+    return Valuation(price, abs(price - rough), boundary)
 
-    def knock_out(terms: tuple[jax.Array, ...]) -> jax.Array:
-        """What pays `scale`·payoff − `cash` at maturity, or `rebate` at a hit; there is no barrier unless `watched`."""
-        scale, cash, rebate, watched = terms
-        keep, final = jnp.where(watched, inside, 1.0), jnp.where(watched, survivor, vanilla)
-        at_maturity = scale * final - cash * keep + rebate * (1 - keep)
-        return roll_back(lambda held: (keep * held + rebate * (1 - keep), None), at_maturity, scale * vanilla - cash)[0]
+
+def _payoff(contract: Any, chain: Chain) -> tuple[States, jax.Array]:
+    """The states in which a contract pays, and its payoff continued smoothly beyond them."""
+    if isinstance(contract, OneTouch | NoTouch):
+        return States.between(chain), jnp.ones_like(chain.spots)
+    sign, side = (1, "lower") if contract.kind == "call" else (-1, "upper")
+    payoff = jnp.ones_like(chain.spots) if isinstance(contract, Digital) else sign * (chain.spots - contract.strike)
+    return States.between(chain, **{side: contract.strike}), payoff
+
+
+def _roll_back(
+    steps: Steps, expectation: Callable, on_date: Callable, if_date: jax.Array, otherwise: jax.Array
+) -> tuple[jax.Array, Any]:
+    """Today's values, and what `on_date(held, number)` records. The payoff depends on whether the maturity is a date."""
+
+    def back(values: jax.Array, numbered: tuple[jax.Array, Steps]) -> tuple[jax.Array, Any]:
+        number, step = numbered
+        values, record = on_date(expectation(values, step.dates, step.following), number)
+        return jnp.where(step.is_maturity, if_date, values), record
+
+    numbers = jnp.arange(1, len(steps.dates) + 1)
+    values, records = jax.lax.scan(jax.checkpoint(back), otherwise, (numbers, steps), reverse=True)
+    return expectation(values, 0.0, steps.dates[0]), records
+
+
+def _barrier(contract: Any, chain: Chain, expectation: Callable, pays: States, payoff: jax.Array) -> jax.Array:
+    """Today's values. A knock-in is the vanilla less a knock-out of the payoff net of the rebate."""
+    alive, vanilla = States.between(chain, contract.lower, contract.upper), pays.indicator * payoff
+    inside, survivor = alive.indicator, (alive & pays).indicator * payoff
+
+    def knock_out(keep: Number, if_date: Number, otherwise: jax.Array, rebate: Number = 0.0) -> jax.Array:
+        def on_date(held: jax.Array, _: jax.Array) -> tuple[jax.Array, None]:
+            return keep * held + rebate * (1 - keep), None
+
+        return _roll_back(Steps.of(contract), expectation, on_date, if_date + rebate * (1 - keep), otherwise)[0]
 
     rebate = contract.rebate if isinstance(contract, Barrier) else 0.0
     if isinstance(contract, OneTouch) and contract.at_hit:
-        return Valuation(knock_out((0.0, 0.0, 1.0, True)), jnp.zeros(()))
+        return knock_out(inside, 0.0, jnp.zeros_like(vanilla), rebate=1.0)
     if isinstance(contract, NoTouch) or (isinstance(contract, Barrier) and contract.knock == "out"):
-        return Valuation(knock_out((1.0, 0.0, rebate, True)), jnp.zeros(()))
-    # A knock-in is the vanilla less a knock-out of the payoff net of the rebate.
-    both = jax.vmap(knock_out)((jnp.ones(2), jnp.array([0.0, rebate]), jnp.zeros(2), jnp.array([False, True])))
-    return Valuation(both[0] - both[1], jnp.zeros(()))
+        return knock_out(inside, survivor, vanilla, rebate)
+    terms = ((jnp.ones_like(inside), inside), (vanilla, survivor - rebate * inside), (vanilla, vanilla - rebate))
+    plain, knocked_out = jax.vmap(knock_out)(*map(jnp.stack, terms))
+    return plain - knocked_out
 
 
-def _exercise(contract: Bermudan, chain: Chain, alive: States, payoff: jax.Array, held: jax.Array) -> tuple[Any, Any]:
-    """The value on an exercise date, and the end of the exercise region that is nearest to the strike."""
-    gain, call = payoff - held, contract.kind == "call"
-    exercised = States(Region.positive(gain[1:], POINTS), gain[0] > 0) & alive
-    start, end = exercised.region
-    # A gain within the chain's error is no sign of exercise, nor is one at the edge of the grid.
-    spots, cells = chain.spots[1:], jnp.arange(len(start))
-    real = (gain[1:] > _NOISE * (spots + contract.strike)) & (abs(jnp.log(spots / chain.grid.origin)) < _TRUSTED)
-    real &= payoff[1:] > 0
-    inside = end > start
-    if call:
-        first = jnp.where(real[1:] & inside, cells, len(cells)).min()
-        found, cell = first < len(cells), jnp.where(~inside & (cells < first), cells, -1).max() + 1
-    else:
-        last = jnp.where(real[:-1] & inside, cells, -1).max()
-        found, cell = last >= 0, jnp.where(~inside & (cells > last), cells, len(cells)).min() - 1
-    level = jnp.exp(interpolate(jnp.log(spots), cell + (start if call else end)[cell], POINTS))
-    return alive.indicator * held + exercised.indicator * gain, jnp.where(found, level, jnp.inf if call else 0.0)
+def _bermudan(
+    contract: Bermudan, chain: Chain, expectation: Callable, pays: States, payoff: jax.Array, stride: Number
+) -> tuple[jax.Array, jax.Array]:
+    """Today's values, and the exercise levels. The exercise region may have any number of parts."""
+    steps, alive = Steps.of(contract), States.between(chain, contract.lower, contract.upper)
+    inside, plausible = alive.indicator, _plausible(contract, chain, payoff)
+
+    def on_date(held: jax.Array, number: jax.Array) -> tuple[jax.Array, jax.Array]:
+        gain = jnp.where(number % stride == 0, payoff - held, -1.0)
+        exercised = States(Region.positive(gain[1:], POINTS), gain[0] > 0) & alive
+        return inside * held + exercised.indicator * gain, _nearest_end(exercised.region, plausible, contract.kind)
+
+    payoffs = ((alive & pays).indicator * payoff, pays.indicator * payoff)
+    values, places = _roll_back(steps, expectation, on_date, *payoffs)
+    levels = jnp.exp(interpolate(jnp.log(chain.spots[1:]), places, POINTS))
+    levels = jnp.where(places < 0, jnp.inf if contract.kind == "call" else 0.0, levels)
+    return values, jnp.where(steps.is_maturity, contract.strike, levels)
 
 
-_NOISE, _TRUSTED = 1e-7, 7.0
+def _plausible(contract: Bermudan, chain: Chain, payoff: jax.Array) -> jax.Array:
+    """The cells in which a gain from exercise is more than rounding.
+
+    Unless a barrier or default can void the option, exercise must at least beat the forward contract.
+    """
+    spots, market = chain.spots[1:], chain.market
+    nodes = (payoff[1:] > 0) & (abs(jnp.log(spots / chain.grid.origin)) < _TRUSTED)
+    if contract.lower is None and contract.upper is None:
+        income = market.rate * contract.strike - market.dividend * spots
+        voidable = chain.model.void_on_default and contract.kind == "put"
+        nodes &= voidable | (income > 0 if contract.kind == "put" else income < 0)
+    return nodes[:-1] | nodes[1:]
+
+
+def _nearest_end(region: Region, plausible: jax.Array, kind: str) -> jax.Array:
+    """The position at which the exercise region ends towards the strike, or −1 if it is empty."""
+    cells, counts = jnp.arange(len(plausible)), plausible & (region.end > region.start)
+    if kind == "put":
+        return jnp.where(counts, cells + region.end, -1).max()
+    return jnp.where(counts.any(), jnp.where(counts, cells + region.start, len(cells)).min(), -1)

@@ -1,0 +1,38 @@
+"""A matrix inverse made of matrix products, which at a few hundred rows is several times quicker than LAPACK's."""
+
+import jax
+import jax.numpy as jnp
+
+from jspitzer.engines.lattice import matmul
+
+_BLOCK = 32  # Wide enough for products to run at full speed, and narrow enough for the scalar steps to cost little.
+
+
+@jax.custom_jvp
+def inverse(matrix: jax.Array) -> jax.Array:
+    """The inverse of 1 − A for a dissipative A, which needs no pivoting, by block Gauss–Jordan elimination."""
+    size = len(matrix)
+    padded = jnp.eye(size + -size % _BLOCK, dtype=matrix.dtype).at[:size, :size].set(matrix)
+    return _eliminate(padded, _BLOCK)[:size, :size]
+
+
+@inverse.defjvp
+def _inverse_jvp(primals: tuple[jax.Array], tangents: tuple[jax.Array]) -> tuple[jax.Array, jax.Array]:
+    result = inverse(*primals)
+    return result, -matmul(result, matmul(*tangents, result))
+
+
+def _eliminate(matrix: jax.Array, block: int) -> jax.Array:
+    """Invert in place, exchanging `block` unknowns at a time."""
+    index = jnp.arange(len(matrix))
+
+    def exchange(n: jax.Array, matrix: jax.Array) -> jax.Array:
+        rows, columns = (jax.lax.dynamic_slice_in_dim(matrix, n * block, block, axis) for axis in (0, 1))
+        pivot = jax.lax.dynamic_slice_in_dim(rows, n * block, block, 1)
+        chosen, unit = index // block == n, index == n * block + jnp.arange(block)[:, None]
+        rows = jnp.where(chosen, unit, rows)
+        rows = rows / pivot if block == 1 else matmul(_eliminate(pivot, 1), rows)
+        others = jnp.where(chosen[:, None] | chosen, 0.0, matrix)
+        return others + matmul(jnp.where(chosen[:, None], unit.T, -columns), rows)
+
+    return jax.lax.fori_loop(0, len(matrix) // block, exchange, matrix)
