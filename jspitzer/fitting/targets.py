@@ -104,7 +104,7 @@ class Target(Record):
         """The weighted errors of `prices`, in the unit of the loss."""
         if self.vol is None:
             return self.weighted(prices - self.price)
-        return self.weighted(jax.lax.cond(self.in_vol, self.vol_errors, lambda prices: prices - self.price, prices))
+        return self.weighted(jax.lax.cond(self.in_vol, lambda: self.vol_errors(prices), lambda: prices - self.price))
 
     def weighted(self, errors: Number) -> Number:
         """`errors` weighted, and divided by the size of the quotes themselves so that all losses are alike in scale."""
