@@ -9,7 +9,7 @@ import unicodedata
 from jspitzer.book.risk import GREEKS, Position, Risk
 
 _PER_POSITION = ("value", *(f"position_{name}" for name in GREEKS[1:]))
-_COLUMNS = ("id", "line", "contract", "quantity", "price", "error", *GREEKS[1:], *_PER_POSITION, "warning")
+_COLUMNS = ("line", "id", "contract", "quantity", "price", "error", *GREEKS[1:], *_PER_POSITION, "warning")
 
 
 def risk_csv(risk: Risk) -> str:
@@ -26,7 +26,7 @@ def _row(position: Position) -> list[str]:
     figures = [trade.quantity, price, position.error, *greeks, *(trade.quantity * each for each in (price, *greeks))]
     numbers = ["" if math.isnan(figure) else f"{figure + 0.0:.15g}" for figure in figures]  # Adding 0 turns −0 into 0.
     texts = map(_as_text, (position.warning, *trade.labels.values()))
-    return [_as_text(trade.id), str(trade.line), trade.name, *numbers, *texts]
+    return [str(trade.line), _as_text(trade.id), trade.name, *numbers, *texts]
 
 
 def _as_text(text: str) -> str:

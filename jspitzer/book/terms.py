@@ -29,17 +29,12 @@ class Terms:
 
     def contract(self) -> tuple[str, Contract]:
         """The name of the contract, and the contract."""
-        side = (
-            [text_of(self.cells["side"])] if "side" in self.cells and word_of(self.cells["side"]) not in _SIDES else []
-        )
-        said = describe(self.words + side) if self.words else describe([*side, *self._knock()])
-        if said.name == "barrier" or self._knock() not in ([], ["out"]):  # A template may say "out" on every row.
-            said = describe([*self.words, *side, *self._knock()])
+        said = self._description()
         fields = {field.name: field for field in dataclasses.fields(CONTRACTS[said.name])}
         terms = {name: value for name, value in self._terms(said).items() if value is not None}
-        idle = {"rebate": 0.0, "knock": "out", "at_hit": True, "kind": said.kind}
-        if "rebate" not in fields or not terms.get("rebate"):
-            idle["at_hit"] = terms.get("at_hit")
+        # Terms that a contract lacks may be filled in, as long as they could not matter to it.
+        at_hit = said.knock != "in" if terms.get("rebate") else terms.get("at_hit")
+        idle = {"rebate": 0.0, "knock": "out", "kind": said.kind, "at_hit": at_hit}
         if foreign := [name for name, value in terms.items() if name not in fields and idle.get(name) != value]:
             raise ValueError(f"{said.name} takes no {foreign[0]}")
         needed = [name for name, field in fields.items() if field.default is dataclasses.MISSING]
@@ -59,8 +54,13 @@ class Terms:
             raise ValueError(f"the side is {self.cells['side']!r}, but the quantity is negative")
         return (side * abs(quantity) if side else quantity) * multiplier
 
-    def _knock(self) -> list[str]:
-        return [text_of(self.cells["knock"]).lower()] if "knock" in self.cells else []
+    def _description(self) -> Description:
+        """A side that is neither buy nor sell describes the contract. A template may say "out" on every row."""
+        side, knock = (text_of(self.cells.get(role, "")) for role in ("side", "knock"))
+        words = self.words + [side] * (bool(side) and word_of(side) not in _SIDES)
+        if not knock or (word_of(knock) == "out" and words and describe(words).name != "barrier"):
+            return describe(words)
+        return describe([*words, knock])
 
     def _terms(self, said: Description) -> dict[str, Any]:
         numeric = ("strike", "lower", "upper", "rebate", "level", "extreme", "interval")

@@ -60,6 +60,12 @@ def kind_of(cell: Cell) -> str | None:
     return _KINDS.get(word_of(cell))
 
 
+def kind_in(text: str) -> str | None:
+    """Which of "call" and "put" is a word of `text`, if just one."""
+    kinds = set(re.findall(r"(?<![a-z])(call|put)s?(?![a-z])", text.lower()))
+    return kinds.pop() if len(kinds) == 1 else None
+
+
 def each(function: Callable[[Any], Any], cells: Any, dtype: Any = float) -> np.ndarray:
     """`function` of every cell, computed once for each distinct one."""
     codes, distinct = pd.factorize(np.asarray(cells, dtype=object), use_na_sentinel=False)

@@ -93,7 +93,13 @@ class Calendar:
         self.format = date_format
         self.today: datetime.date | None = None  # The quote date, which supplies a missing year.
         self.notes: dict[str, None] = {}
-        fields = [match for cell in cells if (match := _NUMERIC.fullmatch(_bare(cell)))]
+        texts = set(map(_bare, cells))
+        self.months_and_numbers = {
+            (_MONTHS[word_of(match[1])], int(match[2]))
+            for text in texts
+            if (match := re.fullmatch(r"(\D{3,11})(\d\d)", text)) and word_of(match[1]) in _MONTHS
+        }
+        fields = [match for text in texts if (match := _NUMERIC.fullmatch(text))]
         orders = {int(match[1]) > 12 for match in fields if (int(match[1]) > 12) != (int(match[3]) > 12)}
         self.day_first = orders.pop() if len(orders) == 1 else None
         self.mixed = len(orders) > 1
@@ -194,11 +200,12 @@ class Calendar:
         return datetime.date(_year(match[4]), *((second, first) if day_first else (first, second)))
 
     def _from_month_and_number(self, text: str, month: int, number: str) -> datetime.date:
-        """A date like "Jun 26" is a contract month if that year is near, and the coming 26 June is not a Friday."""
+        """A date like "Jun 26" is a contract month if that year is near, and such dates are not all Fridays."""
         if self.today is None:
             raise _TwoReadingsError(text, "it has no year or no day, and there is no date=", "%b-%y", "%b-%d", " ")
-        near = 0 <= _year(number) - self.today.year <= 10
-        if near and (not 1 <= int(number) <= 28 or self._next(month, int(number)).weekday() != 4):
+        alike = self.months_and_numbers | {(month, int(number))}
+        fridays = all(1 <= day <= 28 and self._next(its_month, day).weekday() == 4 for its_month, day in alike)
+        if 0 <= _year(number) - self.today.year <= 10 and not fridays:
             return self._third_friday(_year(number), month)
         mark = re.sub(r"\w", "", text)
         raise _TwoReadingsError(text, "its number may be a year or a day", "%b-%y", "%b-%d", mark)

@@ -181,7 +181,9 @@ def with_maturities(
         column = block.best(*TIMES)
         if column and reading.expiry is None and not any(map(is_number, column.cells[:100])):
             example = next(text_of(cell) for cell in column.cells if not is_missing(cell))
-            raise ValueError(f"the expiries in {column.name!r}, such as {example!r}, are unreadable: give date_format=")
+            raise ValueError(
+                f"the expiries in {column.name!r}, such as {example[:40]!r}, are unreadable: give date_format="
+            )
         quotes = quotes.assign(expiry=float(_sole_expiry(titles, file_name, calendar, reading)))
     elif reading.expiry is not None:
         wanted = calendar.argument("expiry", reading.expiry).toordinal()

@@ -154,6 +154,9 @@ def _split(lines: list[str], separator: str) -> Iterator[Row]:
     cells: Any
     while index < len(lines):
         line, used = lines[index], 1
+        if not line:
+            index += 1
+            continue
         if separator == "  ":
             cells = re.split(r"\s{2,}", line.strip())
         elif separator == " ":

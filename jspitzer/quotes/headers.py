@@ -12,24 +12,28 @@ from jspitzer.quotes.table import COMPLETE
 _END = "(?:expiry|expiration|expire|expir|exp|maturity|mat)"
 _SPAN = f"(?:{_END}|t|ttm|tenor|time|timeto{_END})(?:in)?"
 _VOL = "(?:iv|ivol|ivm|imp(?:l|lied)?vol(?:atility|a)?|volatility|sigma|(?:implizite)?volatilitat|volatilite)"
-_BID, _ASK = "(?:bid|geld|geldkurs)", "(?:ask|offer|brief|briefkurs)"
+_BID, _ASK = "(?:bid|geld|geldkurs|achat|demanda|denaro)", "(?:ask|offer|brief|briefkurs|vente|oferta|lettera)"
 _ASSET = "(?:underlier|undrlyg|under|undl?|stock|stk|index|spot|asset|share|(?:active)?underlying(?:asset|stock)?)"
 
 # For each role, patterns for its names as `word_of` gives them, from the best name to the worst.
 _NAMES = {
-    "strike": ("strikes?|strk|strkpric|strikepr|exerciseprice|basispreis|ausubungspreis|prixdexercice", "k|x"),
+    "strike": (
+        "strikes?|strk|strkpric|strikepr|exerciseprice|basispreis|ausubungspreis|prixdexercice|precio(?:de)?ejercicio",
+        "k|x",
+    ),
     "moneyness": ("moneyness",),
     "expiry": (
         f"{_END}(?:date|dt|day|time|timestamp|datetime)?|expiries|expires|maturities|exdate|xprydt|enddate",
-        "verfall(?:stag|sdatum|stermin)?|falligkeit|echeance|vencimiento|scadenza|lasttradedateorcontractmonth",
+        "verfall(?:stag|sdatum|stermin)?|falligkeit|echeance|vencimiento|scadenza|contractdate|lasttradedateorcontractmonth",
         f"(?:{_END}|contract|delivery)month|{_END}unix|ttm|tte|tau|t|texp|timeto{_END}|tenor|term|(?:rest)?laufzeit",
+        "time",
     ),
     "days": (f"dte|dtm|days|tage|days(?:left|(?:to|until|till){_END})|{_SPAN}days",),
     "months": (f"months|monthsto{_END}|{_SPAN}months",),
     "years": (f"yte|years|yearfrac(?:tion)?|yearsto{_END}|{_SPAN}(?:years?|yrs?|y)",),
     "kind": (
         "kind|(?:callput|putcall|callorput|putorcall|cp|pc)(?:flag|ind|indicator)?",
-        "type?|tp|right|flag|side|art|optionsart",
+        "type?|tp|tipo|right|flag|side|art|optionsart",
     ),
     "iscall": ("iscall",),
     "bid": (_BID, f"clos(?:e|ing){_BID}|{_BID}close|{_BID}1"),

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from jspitzer.quotes.cells import Cell, each, is_missing, is_number, kind_of, number_of, text_of, word_of
+from jspitzer.quotes.cells import Cell, each, is_missing, is_number, kind_in, kind_of, number_of, text_of, word_of
 from jspitzer.quotes.dates import UNITS, is_date
 from jspitzer.quotes.headers import TIMES, VALUES, Meaning, Vocabulary, label_of
 from jspitzer.quotes.symbols import terms_of
@@ -111,7 +111,8 @@ def _role_by_content(column: Column, sample: list[Cell]) -> str | None:
     if word_of(column.name) == "price" and len(column.cells) > 4 and (column.cells == sample[0]).all():
         return "spot"
     tests: dict[str, Callable[[Cell], object]] = {
-        "kind": lambda cell: rank == 0 or kind_of(cell) or text_of(cell) in ("1", "-1"),
+        "kind": lambda cell: rank == 0 or kind_of(cell) or kind_in(text_of(cell)) or text_of(cell) in ("1", "-1"),
+        "expiry": lambda cell: rank < 3 or 0 < number_of(cell) < 1,  # "Time" is more often a time of day.
         "date": lambda cell: rank == 0 or is_date(cell),
         "price": is_number,
         "last": is_number,

@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from jspitzer.quotes import expiries
-from jspitzer.quotes.cells import SIGNS, Numbers, each, kind_of, text_of, word_of
+from jspitzer.quotes.cells import SIGNS, Numbers, each, kind_in, kind_of, text_of, word_of
 from jspitzer.quotes.dates import Calendar
 from jspitzer.quotes.files import source_name
 from jspitzer.quotes.headers import TIMES, VALUES, Meaning, Vocabulary, label_of, meaning_of
@@ -21,7 +21,7 @@ from jspitzer.quotes.layouts import Block, blocks_of
 from jspitzer.quotes.reading import Reading
 from jspitzer.quotes.rows import frames_of
 from jspitzer.quotes.table import Table, read_table
-from jspitzer.quotes.titles import Surroundings, kind_in
+from jspitzer.quotes.titles import Surroundings
 
 _LONGEST_MATURITY = 200  # Years. A time beyond it is not a time.
 _MAX_HEADERS = 20_000  # As many as a chain may have expiries.

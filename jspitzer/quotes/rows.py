@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from jspitzer.quotes.cells import SIGNS, Cell, Numbers, each, is_missing, kind_of, text_of, word_of
+from jspitzer.quotes.cells import SIGNS, Cell, Numbers, each, is_missing, kind_in, kind_of, text_of, word_of
 from jspitzer.quotes.layouts import Block, Column
-from jspitzer.quotes.rates import as_decimals
+from jspitzer.quotes.rate_tables import as_decimals
 from jspitzer.quotes.reading import Reading
 from jspitzer.quotes.symbols import Terms, terms_of
 from jspitzer.quotes.units import rising_share
@@ -85,7 +85,7 @@ def _in_percent(column: Column) -> bool:
 
 
 def _sign(cell: Cell) -> float:
-    return {"1": 1.0, "+1": 1.0, "-1": -1.0}.get(text_of(cell), SIGNS[kind_of(cell)])
+    return {"1": 1.0, "+1": 1.0, "-1": -1.0}.get(text_of(cell), SIGNS[kind_of(cell) or kind_in(text_of(cell))])
 
 
 def _terms(block: Block, numbers: Numbers) -> pd.DataFrame:

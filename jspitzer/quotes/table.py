@@ -16,6 +16,7 @@ MAX_TITLES = 200  # Rows above the header.
 MAX_CELLS = 30 * 10**6  # In the columns that are read.
 COMPLETE = 10**4  # A header with all that a reader needs scores at least this, and twice this if it is beyond doubt.
 
+_SCORED = 300  # A header shows what it is within this many names.
 _CHUNK = 2**11  # Rows whose equal cells share one string, which bounds the memory of a long file.
 
 
@@ -84,7 +85,7 @@ class _Header:
             # In a header of two rows, a name that spans both stands only in the upper one.
             merged = [name or upper for name, upper in zip(own, above + [""] * len(own), strict=False)]
             for names in (own, merged) if sum(map(bool, own)) > 1 and not all(own) else (own,):
-                if (points := score(names) if self._fits(place) else 0) > self.score:
+                if (points := score(names[:_SCORED]) if self._fits(place) else 0) > self.score:
                     self.score, self.place, self.names = points, place, names
             if self.score >= 2 * COMPLETE and place > self.place + 3:
                 break

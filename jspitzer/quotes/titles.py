@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from jspitzer.quotes.cells import is_number, number_of, text_of, word_of
+from jspitzer.quotes.cells import is_number, kind_in, number_of, text_of, word_of
 from jspitzer.quotes.dates import dates_in
 from jspitzer.quotes.files import Row
 from jspitzer.quotes.table import Table
@@ -56,12 +56,6 @@ def _label(lead: str) -> str:
     if re.search(r"\bas (?:of|on|at)\W*$", lead, re.IGNORECASE):
         return "quote"
     return next((label for label, words in _LABELS.items() if re.search(words, lead[-40:], re.IGNORECASE)), "")
-
-
-def kind_in(text: str) -> str | None:
-    """Which of "call" and "put" is a word of `text`, if just one."""
-    kinds = set(re.findall(r"(?<![a-z])(call|put)s?(?![a-z])", text.lower()))
-    return kinds.pop() if len(kinds) == 1 else None
 
 
 class Surroundings:

@@ -75,7 +75,7 @@ LAYOUTS = {
     ),
     "short months": (
         "Expiry,Put/Call,Strike,Settle\n" + rows("{expiry:%b %y},{C},{strike},{mid}"),
-        DATE | {"date_format": "%b %y"},
+        DATE,
     ),
     "thousandths": (
         "secid,date,exdate,cp_flag,strike_price,best_bid,best_offer,volume\n"

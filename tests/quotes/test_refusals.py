@@ -84,6 +84,14 @@ def test_day_against_month(read):
         read(text + "01/02/2026,19/06/2026,4000,0.2\n01/02/2026,07/17/2026,4000,0.2\n", **MARKET)
 
 
+def test_a_month_with_a_year_or_a_day(read):
+    text, options = "expiry,strike,iv\nJun 26,4000,0.2\n", MARKET | {"date": TODAY}
+    with pytest.raises(ValueError, match="'Jun 26' is ambiguous"):
+        read(text, **options)
+    assert read(text, date_format="%b %y", **options).maturity * 365 == pytest.approx([98])
+    assert read(text, date_format="%b %d", **options).maturity * 365 == pytest.approx([105])
+
+
 def test_months_against_days(read):
     text = "strike,1,3,6,24\n4000,0.2,0.2,0.2,0.2\n"
     with pytest.raises(ValueError, match=r"no unit.*time_unit="):
