@@ -43,7 +43,10 @@ class Exercise(Problem):
         The boundary ends at the strike, or where interest and dividend balance if that is deeper in the money.
         """
         rate, dividend = self.market.rate, self.market.dividend
-        strike, balance = self.level(self.strike), jnp.log(jnp.where(rate * dividend > 0, rate / dividend, 1.0))
+        strike, balance = (
+            self.level(self.strike),
+            jnp.log(jnp.where(rate * dividend > 0, jnp.divide(rate, dividend), 1.0)),
+        )
         depth = jnp.clip(self.sign * balance, 0.0, _DEEPEST) + self.tails.round_trip / 3
         return jax.lax.stop_gradient(jnp.array([strike, strike + self.sign * depth]))
 
@@ -76,7 +79,7 @@ class Exercise(Problem):
         def on_date(waiting: Spectrum, interval: Number, note: tuple) -> tuple[Spectrum, tuple]:
             gain = Spectrum(-waiting.series, exercised - waiting.affine)
             ceiling = -exercised * jnp.expm1((POWERS * self.walk.carry - self.walk.rate) * interval)
-            ends, missed = positive_regions(grid, gain, ceiling + at_risk * np.array([1e9, 0]), in_the_money, count)
+            ends, missed = positive_regions(grid, gain, jnp.where(at_risk, jnp.inf, ceiling), in_the_money, count)
             breaks = jnp.concatenate([barriers[:1], ends.ravel(), barriers[1:]])
             pieces = Pieces(breaks, exercise[:, None] * exercised + self.beyond_barriers(grid, waiting, len(keep)))
             depths = jnp.where(ends[:, 1] > ends[:, 0], self.sign * ends[:, 0 if self.sign > 0 else 1], jnp.inf)
@@ -141,4 +144,6 @@ class Limit(Exercise):
             return self.bermudan(grid, only_first(Steps.of(longer), count), self.walk.transition(grid, longer))
 
         runs = jax.lax.map(bermudan, jnp.array([most / 4, most / 2, most]))
-        return extrapolate([Valuation(*run) for run in zip(*runs, strict=True)], self.contract, self.market)
+        limit = extrapolate([Valuation(*run) for run in zip(*runs, strict=True)], self.contract, self.market)
+        # Within a step's move of the boundary, the limit was measured to err by up to 1.8 times its last change.
+        return limit._replace(error=2 * limit.error)

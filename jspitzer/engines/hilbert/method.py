@@ -88,14 +88,16 @@ class Hilbert(Method):
 
     def candidates(self, contract: Any, model: Any, market: Market, tol: float) -> list[Method]:
         if isinstance(contract, American) and self.dates is None:
-            counts = _american_counts(contract, market, tol)
-            first = self.replace(dates=counts[0]).candidates(contract, model, market, tol)[0]
-            # Bermudan values converge much sooner in the points than in the dates.
-            ladder = [
-                first.replace(dates=count, points=self.points or min(first.points * 2**n, _MOST_POINTS))
-                for n, count in enumerate(counts)
-            ]
-            return [first, *(method for method in ladder[1:] if method.dates * method.points <= _REFINING_WORK)]
+            # Extrapolation magnifies the grid's error, so the grid gets a tenth of the tolerance, and then less.
+            first, *finer = (
+                self.replace(dates=count)._grids(contract, model, market, tol / 10 / 2**n)[0]
+                for n, count in enumerate(_american_counts(contract, market, tol))
+            )
+            return [first, *(method for method in finer if 2 * method.dates * method.points <= _REFINING_WORK)]
+        return self._grids(contract, model, market, tol)
+
+    def _grids(self, contract: Any, model: Any, market: Market, tol: float) -> list[Any]:
+        """The method with ever more points, starting from as many as are likely to be enough."""
         if self.points is not None:
             return [self]
         contract, leak = self._on_dates(contract), tol * _LEAK_PER_TOL
@@ -130,7 +132,7 @@ def _american_counts(contract: American, market: Market, tol: float) -> list[int
     interest = np.max(np.maximum(abs(market.rate), abs(market.dividend)) * contract.maturity, initial=0.0)
     shortfall = max(interest / 0.1, 1.0) * 1e-6 / tol
     first = min(max(_power_of_two_below(1.5 * _AMERICAN_DATES * shortfall ** (2 / 3)), 32), 2**12)
-    return [first * 4**n for n in range(4) if first * 4**n <= _MOST_DATES]
+    return [first * 4**n for n in range(4) if first * 4**n * _GUESSED_POINTS <= _MOST_WORK]
 
 
 def _power_of_two_below(number: float) -> int:
