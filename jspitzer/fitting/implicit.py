@@ -1,5 +1,6 @@
 """How a fit moves with its quotes, and how far the quotes pin it down."""
 
+import equinox as eqx
 import jax
 import jax.numpy as jnp
 
@@ -14,20 +15,33 @@ def _restricted(matrix: jax.Array, free: Number) -> jax.Array:
     return jnp.where(jnp.outer(free, free), matrix, jnp.eye(len(matrix)))
 
 
-@jax.jit
-def stationary_point(problem: Problem, x: Number, free: Number) -> jax.Array:
-    """The minimum `x`, made a differentiable function of every number θ in `problem`.
+@eqx.filter_custom_jvp
+def at_minimum(problem: Problem, *, point: Point, free: Number) -> tuple[Number, Number]:
+    """The coordinates and the prices of the minimum `point`, differentiable in every number of `problem`."""
+    return point.x, point.prices
 
-    The gradient g of the loss stays zero there, so by the implicit function theorem dx/dθ = −H⁻¹ ∂g/∂θ. H is the true
+
+@at_minimum.def_jvp
+def _at_minimum_jvp(primals: tuple, tangents: tuple, *, point: Point, free: Number) -> tuple:
+    x, prices = at_minimum(*primals, point=point, free=free)
+    return (x, prices), _moves(*primals, *tangents, x, free)
+
+
+@jax.jit
+def _moves(problem: Problem, change: Problem, x: Number, free: Number) -> tuple[jax.Array, jax.Array]:
+    """How the minimum `x` and its prices move with a `change` dθ of the problem, which is None where there is none.
+
+    The gradient g of the loss stays zero, so by the implicit function theorem dx = −H⁻¹ (∂g/∂θ) dθ. H is the true
     Hessian: Gauss–Newton's would be wrong by a term in the residuals. Coordinates that are not `free` stay as they are.
     """
 
-    def condition(y: jax.Array) -> jax.Array:
-        return jnp.where(free, jax.jacfwd(problem.loss)(jnp.where(free, y, x)), y - x)
+    def gradient(problem: Problem, x: jax.Array) -> tuple[jax.Array, jax.Array]:
+        return jax.jacfwd(lambda x: problem.loss_and_prices(x), has_aux=True)(x)
 
-    return jax.lax.custom_root(
-        condition, x, lambda _, x: x, lambda linear, side: jnp.linalg.solve(jax.jacfwd(linear)(x), side)
-    )
+    hessian, slopes = jax.jacfwd(gradient, 1)(problem, x)
+    _, (push, drift) = eqx.filter_jvp(lambda problem: gradient(problem, x), (problem,), (change,))
+    move = -jnp.linalg.solve(_restricted(hessian, free), 0 * x if push is None else push * free)
+    return move, matmul(slopes, move) + (0.0 if drift is None else drift)
 
 
 def standard_errors(space: Space, point: Point, free: Number, quotes: Number) -> jax.Array:

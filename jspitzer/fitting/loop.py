@@ -72,7 +72,7 @@ def step(optimizer: Any, problem: Problem, state: State) -> State:
     best = optax.tree.where(better, Point(x, loss, abs(gain), gauss_newton, prices), state.best)
 
     def value_fn(x: jax.Array, curvature: Any = None) -> jax.Array:  # A line search insists that it take every extra.
-        return problem.loss(box.nearest(x))
+        return problem.loss_and_prices(box.nearest(x))[0]
 
     update, memory = optax.with_extra_args_support(optimizer).update(
         gradient, state.memory, x, value=loss, grad=gradient, value_fn=value_fn, curvature=curvature

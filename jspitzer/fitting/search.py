@@ -12,13 +12,14 @@ import numpy as np
 from jspitzer.engines.base import Method
 from jspitzer.engines.contour import Contour
 from jspitzer.fields import Number, is_double, known
-from jspitzer.fitting.implicit import standard_errors, stationary_point
+from jspitzer.fitting.implicit import at_minimum, standard_errors
 from jspitzer.fitting.loop import Settings, minimise
 from jspitzer.fitting.problem import Point, Problem
 from jspitzer.fitting.space import Box, Space
 from jspitzer.fitting.targets import Target
 from jspitzer.models import AdditiveModel, Model
 from jspitzer.pricing import AccuracyWarning, plan, value
+from jspitzer.pricing.evaluation import nan_unless
 
 _CANDIDATES = 256  # Random points from which valid starts are picked.
 _NODES = 64  # Enough for an ordinary chain. The check at the end finds out when it is not.
@@ -89,7 +90,7 @@ class Search(NamedTuple):
                 f"the quotes cannot be priced from this start, so give another: {_described(space, model)}"
             )
         _warn_if_inexact(target, outcome, errors)
-        return problem, point, outcome
+        return problem, point._replace(prices=prices), outcome
 
     def _refine(self, function: Callable, target: Target, model: Model) -> tuple:
         """`plan` or `value` for each batch. A missed tolerance is judged later, against the errors of the fit."""
@@ -157,13 +158,14 @@ def _matters(target: Target, rough: np.ndarray, prices: np.ndarray, vol_errors: 
     return not np.linalg.norm(target.weighted(seen - exact)) <= _HARMLESS * np.linalg.norm(target.weighted(exact))
 
 
-@jax.jit
 def _differentiable(problem: Problem, point: Point, steps: Number) -> Outcome:
     """The outcome as a function of the traced numbers of `problem`. A parameter against a bound stays there."""
-    space, target = problem.space, problem.target
+    space, target, box = problem.space, problem.target, problem.box
     _, spread, at_edge = _estimate(jax.lax.stop_gradient(problem), point)
-    held = (at_edge & space.is_bounded) | (point.x <= problem.box.lower) | (point.x >= problem.box.upper)
-    x = stationary_point(problem, point.x, ~held)
-    model = space.model(x * jnp.where(point.loss < jnp.inf, 1.0, jnp.nan))
-    prices = target.prices(model, problem.methods)
+    held = (at_edge & space.is_bounded) | (point.x <= box.lower) | (point.x >= box.upper)
+    x, prices = at_minimum(problem, point=point, free=~held)
+    model = _model(space, nan_unless(point.loss < np.inf, x))
     return Outcome(model, prices - target.price, target.vol_errors(prices), spread, at_edge, point.has_converged, steps)
+
+
+_model = jax.jit(Space.model)
