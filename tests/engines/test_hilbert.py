@@ -58,7 +58,8 @@ def test_one_date_on_heavy_tails_from_an_hour_to_fifty_years():
     """With one date, a down-and-in put is a put and a digital struck at the barrier."""
     model = js.CGMY(0.0208, 1e-4, 11.08, 1.388)  # An index fit, with hardly a negative moment.
     maturity, lower = np.array([1e-4, 1.0, 50.0, 1.0]), np.array([0.99, 0.8, 0.5, 1e-3])
-    put, digital = (js.price(kind("put", lower, maturity), model, MARKET, tol=1e-10) for kind in (js.European, js.Digital))
+    vanillas = js.European("put", lower, maturity), js.Digital("put", lower, maturity)
+    put, digital = (js.price(vanilla, model, MARKET, tol=1e-10) for vanilla in vanillas)
     contract = js.Barrier("put", 1.1, maturity, lower, knock="in", dates=1)
     assert_within(js.value(contract, model, MARKET, method=HILBERT), put + (1.1 - lower) * digital, 1e-8)
 

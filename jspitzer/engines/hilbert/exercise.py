@@ -18,7 +18,7 @@ from jspitzer.engines.hilbert.window import POWERS, Window
 from jspitzer.engines.put_frame import Steps
 from jspitzer.fields import Number
 
-_DEEPEST = 8.0  # Exercise beyond e⁸ = 3,000 strikes earns less than rounding does.
+_DEEPEST = 10.0  # No boundary is sought beyond e¹⁰ = 22,000 strikes.
 
 
 class Exercise(Problem):
@@ -40,15 +40,18 @@ class Exercise(Problem):
     def landmarks(self) -> jax.Array:
         """The strike, and a level that the exercise boundary is not far beyond.
 
-        The boundary ends at the strike, or where interest and dividend balance if that is deeper in the money.
+        The boundary ends at the strike, or where interest and dividend balance if that is deeper in the money. Earlier
+        it lies deeper still, where the chance of coming back is as small as the yield that exercise earns.
         """
-        rate, dividend = self.market.rate, self.market.dividend
-        strike, balance = (
-            self.level(self.strike),
-            jnp.log(jnp.where(rate * dividend > 0, jnp.divide(rate, dividend), 1.0)),
+        tails, rates = self.tails, (self.market.rate, self.market.dividend)
+        (earned, forgone), way_back = (rates[::-1], tails.fall[1]) if self.sign > 0 else (rates, tails.rise[0])
+        balance = jnp.log(jnp.where(earned * forgone > 0, jnp.divide(forgone, earned), 1.0))
+        best_yield = jnp.maximum(earned, earned - forgone)
+        rarity = -jnp.log(jnp.where(best_yield > 0, best_yield, 1.0)) / tails.surprise
+        depth = jnp.maximum(jnp.maximum(balance, rarity * way_back), 0.0) + tails.round_trip / 4
+        return jax.lax.stop_gradient(
+            self.level(self.strike) + self.sign * jnp.array([0.0, jnp.minimum(depth, _DEEPEST)])
         )
-        depth = jnp.clip(self.sign * balance, 0.0, _DEEPEST) + self.tails.round_trip / 3
-        return jax.lax.stop_gradient(jnp.array([strike, strike + self.sign * depth]))
 
     @cached_property
     def levels(self) -> jax.Array:

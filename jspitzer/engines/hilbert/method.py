@@ -86,18 +86,14 @@ class Hilbert(Method):
         """The same points on a longer period: less wraps round the circle, but the frequencies end sooner."""
         return self.replace(stretch=_RIVAL_STRETCH * self.stretch)
 
-    def candidates(self, contract: Any, model: Any, market: Market, tol: float) -> list[Method]:
+    def candidates(self, contract: Any, model: Any, market: Market, tol: float) -> list[Any]:
         if isinstance(contract, American) and self.dates is None:
             # Extrapolation magnifies the grid's error, so the grid gets a tenth of the tolerance, and then less.
             first, *finer = (
-                self.replace(dates=count)._grids(contract, model, market, tol / 10 / 2**n)[0]
+                self.replace(dates=count).candidates(contract, model, market, tol / 10 / 2**n)[0]
                 for n, count in enumerate(_american_counts(contract, market, tol))
             )
             return [first, *(method for method in finer if 2 * method.dates * method.points <= _REFINING_WORK)]
-        return self._grids(contract, model, market, tol)
-
-    def _grids(self, contract: Any, model: Any, market: Market, tol: float) -> list[Any]:
-        """The method with ever more points, starting from as many as are likely to be enough."""
         if self.points is not None:
             return [self]
         contract, leak = self._on_dates(contract), tol * _LEAK_PER_TOL
