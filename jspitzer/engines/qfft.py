@@ -23,7 +23,11 @@ _LADDER_WORK = 2**24  # Points × dates, or points² for a direct density, beyon
 _TRAPEZIUM = 2  # The nodes that a cell's integral uses.
 
 # The American price as a sum of Bermudan ones: the weight of each count of dates. The first is Geske and Johnson's.
-_EXTRAPOLATIONS = {"R4": {1: -1 / 6, 2: 4, 3: -27 / 2, 4: 32 / 3}, "R10": {5: -1, 10: 2}, "R20": {10: -1, 20: 2}}
+_EXTRAPOLATIONS: dict[str, dict[int, float]] = {
+    "R4": {1: -1 / 6, 2: 4, 3: -27 / 2, 4: 32 / 3},
+    "R10": {5: -1, 10: 2},
+    "R20": {10: -1, 20: 2},
+}
 _CHECK = (5, 10, 20)  # The counts whose extrapolation gives every one its error.
 
 
@@ -117,7 +121,8 @@ class QFFT(Method):
         weights = _EXTRAPOLATIONS[self.extrapolation]
         terms = (contract.kind, contract.strike, contract.maturity)
         runs = {dates: self.solve(Bermudan(*terms, dates), model, market) for dates in sorted({*weights, *_CHECK})}
-        price, finest = sum(weight * runs[dates].price for dates, weight in weights.items()), runs[max(weights)]
+        price = jnp.asarray(sum(weight * runs[dates].price for dates, weight in weights.items()))
+        finest = runs[max(weights)]
         floor = jnp.maximum(contract.intrinsic(market.spot), finest.price)
         price = jnp.where(price > floor, price, floor)
         check = american_limit([runs[dates] for dates in _CHECK], contract, market)

@@ -3,7 +3,7 @@
 import abc
 import functools
 from collections.abc import Callable, Iterator
-from typing import Any, ClassVar, NamedTuple
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 
 import equinox as eqx
 import jax
@@ -35,8 +35,13 @@ class LocalModel(Model):
     `void_on_default`. The drift makes up for jumps and default, so that the discounted asset is a martingale.
     """
 
-    jumps: eqx.AbstractVar[LevyModel | None]
-    void_on_default: eqx.AbstractVar[bool]
+    if TYPE_CHECKING:  # A subclass gives each as a field or as a property.
+
+        @property
+        def jumps(self) -> LevyModel | None: ...
+
+        @property
+        def void_on_default(self) -> bool: ...
 
     @abc.abstractmethod
     def coefficients(self, time: Number, spot: Number) -> Coefficients:
@@ -82,11 +87,11 @@ class Adjusted(LocalModel):
     age: Number
 
     @property
-    def jumps(self) -> LevyModel | None:  # type: ignore[override]
+    def jumps(self) -> LevyModel | None:
         return None if self.model.jumps is None else self.model.jumps.scaled(self.factor)
 
     @property
-    def void_on_default(self) -> bool:  # type: ignore[override]
+    def void_on_default(self) -> bool:
         return self.model.void_on_default
 
     def coefficients(self, time: Number, spot: Number) -> Coefficients:
@@ -193,14 +198,14 @@ class CEVMerton(LocalModel):
 
     # Only at beta = 1 does one sigma suit every level of the spot.
     typical: ClassVar[dict[str, float]] = {**Merton.typical, "beta": 1.0}
-    void_on_default: ClassVar[bool] = False  # type: ignore[misc]
+    void_on_default: ClassVar[bool] = False
 
     def domain(self) -> dict[str, Interval]:
         jumps = {"intensity": NON_NEGATIVE, "jump_mean": REAL, "jump_std": NON_NEGATIVE}
         return {"sigma": NON_NEGATIVE, "beta": REAL, **jumps, "hazard": NON_NEGATIVE}
 
     @property
-    def jumps(self) -> Merton:  # type: ignore[override]
+    def jumps(self) -> Merton:
         return Merton(0.0, self.intensity, self.jump_mean, self.jump_std)
 
     def coefficients(self, time: Number, spot: Number) -> Coefficients:

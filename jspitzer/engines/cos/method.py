@@ -88,11 +88,16 @@ class COS(Method):
         basis, count = Basis(span, terms, frame.start), date_count(self, contract, _MAX_DATES)
         step = functools.partial(expansion.transition, frame, basis.frequencies(), self.order, count)
         result = _solve(contract, frame, basis, step)
-        # The terms that are left out may be large when all those kept vanish, so only another method can tell.
-        chain, inputs = MarkovChain(), jax.lax.stop_gradient((contract, frame.model, market))
-        pair = jax.tree.map(lambda *leaves: jnp.array(leaves), chain, chain.rival())
-        fine, coarse = jax.lax.map(lambda method: method.solve(*inputs).price, pair)
-        return result._replace(error=abs(result.price - fine) + 2 * abs(fine - coarse))
+        inputs = jax.lax.stop_gradient((result.price, contract, frame.model, market))
+        is_rival = jnp.asarray(self._stretch) != 1  # Whose error nobody reads.
+        return result._replace(error=jax.lax.cond(is_rival, lambda price, *_: 0 * price, _distance_to_chain, *inputs))
+
+
+def _distance_to_chain(price: jax.Array, contract: Contract, model: Model, market: Market) -> jax.Array:
+    """The expansion's error. Terms left out may be large when all those kept vanish, so it takes another method."""
+    pair = jax.tree.map(lambda *leaves: jnp.array(leaves), MarkovChain(), MarkovChain().rival())
+    fine, coarse = jax.lax.map(lambda method: method.solve(contract, model, market).price, pair)
+    return abs(price - fine) + 2 * abs(fine - coarse)
 
 
 def _solve(contract: Any, frame: PutFrame, basis: Basis, transition: Callable) -> Valuation:

@@ -23,7 +23,8 @@ from jspitzer.fields import Number
 from jspitzer.market import Market
 from jspitzer.models import LocalModel
 
-# exp(z) ≈ Σ cₖ/(1 − _POLE·z)ᵏ for k = 1 to 6: of order 6, L-stable, and with one matrix to invert (Nørsett).
+# exp(z) ≈ 1 + Σ cₖwᵏ for k = 1 to 6, with w = _POLE·z/(1 − _POLE·z): one matrix to invert. This pole gives order 6 and
+# damps the stiff modes (Nørsett's restricted Padé approximation).
 _POLE = 0.3341423671
 _REPEATS, _SQUARINGS = 4, 6  # Such steps within an interval: in turn on a vector, or 2⁶ of them on a matrix.
 _FASTEST = (
@@ -31,17 +32,24 @@ _FASTEST = (
 )
 
 
-def _resolvent_series(terms: int = 6) -> np.ndarray:
-    """The cₖ that match exp's Taylor series to order `terms` − 1; the choice of pole gains one more."""
-    taylor = [[math.comb(n + k, n) * _POLE**n for k in range(terms)] for n in range(terms)]
-    return np.linalg.solve(taylor, [1 / math.factorial(n) for n in range(terms)])
+def _series(terms: int = 6) -> np.ndarray:
+    """The cₖ, from exp(z) as a power series in w. The last makes the sum vanish at w = −1, where z is infinite."""
+
+    def coefficient(k: int) -> float:
+        """Of wᵏ in Σ zⁿ/n!, where _POLE·z = w/(1 + w)."""
+        return sum((-1) ** (k - n) * math.comb(k - 1, n - 1) / _POLE**n / math.factorial(n) for n in range(1, k + 1))
+
+    series = [coefficient(k) for k in range(1, terms)]
+    return np.append(series, -polynomial.polyval(-1, [1, *series]) * (-1) ** terms)
 
 
-def _advance(resolvent: jax.Array, values: jax.Array) -> jax.Array:
+def _change(w: jax.Array, values: jax.Array) -> jax.Array:
+    """(exp(z) − 1)·values. Keeping the change apart from the values keeps rounding from building up over many steps."""
+
     def horner(total: jax.Array, coefficient: jax.Array) -> tuple[jax.Array, None]:
-        return matmul(resolvent, total + coefficient * values), None
+        return matmul(w, total + coefficient * values), None
 
-    return jax.lax.scan(horner, jnp.zeros_like(values), jnp.asarray(_resolvent_series()[::-1]))[0]
+    return jax.lax.scan(horner, jnp.zeros_like(values), jnp.asarray(_series()[::-1]))[0]
 
 
 def _difference(order: int, values: jax.Array) -> jax.Array:
@@ -93,10 +101,10 @@ class Chain(NamedTuple):
         default = 0 * hazard if self.model.void_on_default else hazard
         return jnp.pad(jnp.column_stack([default, rates]), ((1, 0), (0, 0)))
 
-    def _resolvent(self, start: Number, end: Number, steps: int) -> jax.Array:
-        """(1 − _POLE·ΔA)⁻¹, acting on values in units of `_units`."""
-        generator = self.generator(start, end) * self._units / self._units[:, None]
-        return inverse(jnp.eye(len(generator)) - _POLE * (end - start) / steps * generator)
+    def _w(self, start: Number, end: Number, steps: int) -> jax.Array:
+        """The matrix w for one of so many steps between two times, acting on values in `_units`."""
+        scaled = _POLE * (end - start) / steps * self.generator(start, end) * self._units / self._units[:, None]
+        return matmul(inverse(jnp.eye(len(scaled)) - scaled), scaled)
 
     @property
     def _units(self) -> jax.Array:
@@ -105,10 +113,11 @@ class Chain(NamedTuple):
 
     def stationary(self, interval: Number) -> Callable:
         """The discounted expectation over any step of length `interval`, for coefficients that ignore time."""
-        step = _advance(self._resolvent(0.0, interval, 2**_SQUARINGS), jnp.eye(len(self.spots)))
-        step = jax.lax.scan(lambda matrix, _: (matmul(matrix, matrix), None), step, length=_SQUARINGS)[0]
-        step *= jnp.exp(-self.market.rate * interval) * self._units[:, None] / self._units
-        return lambda values, start, end: matmul(step, values)
+        change = _change(self._w(0.0, interval, 2**_SQUARINGS), jnp.eye(len(self.spots)))
+        change = jax.lax.fori_loop(0, _SQUARINGS, lambda _, change: 2 * change + matmul(change, change), change)
+        change, discount = change * self._units[:, None] / self._units, jnp.expm1(-self.market.rate * interval)
+        change += discount * (change + jnp.eye(len(change)))
+        return lambda values, start, end: values + matmul(change, values)
 
     def evolving(self, pieces: int, merged: Number) -> Callable:
         """The discounted expectation over a step, with the generator constant on each of an even number of pieces.
@@ -119,8 +128,8 @@ class Chain(NamedTuple):
         shares = (count - jnp.where(merged, count % 2, 0)) / pieces
 
         def piece(values: jax.Array, times: tuple[jax.Array, jax.Array]) -> tuple[jax.Array, None]:
-            resolvent = self._resolvent(*times, _REPEATS)
-            return jax.lax.fori_loop(0, _REPEATS, lambda _, values: _advance(resolvent, values), values), None
+            w = self._w(*times, _REPEATS)
+            return jax.lax.fori_loop(0, _REPEATS, lambda _, values: values + _change(w, values), values), None
 
         def expectation(values: jax.Array, start: Number, end: Number) -> jax.Array:
             edges = start + (end - start) * shares

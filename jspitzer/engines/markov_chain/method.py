@@ -18,21 +18,24 @@ from jspitzer.engines.sizes import date_count
 from jspitzer.fields import Number, Times
 from jspitzer.market import Market
 from jspitzer.models import LocalLevy, LocalModel, Model
+from jspitzer.transforms.compiling import run_now
 
-_LADDER = ((192, 64, 128), (384, 128, 512), (768, 256, 2048))  # States, steps in time, and an American's dates.
+# States, steps in time, and an American's dates, which grow together so that the grid resolves one date's move.
+_LADDER = ((192, 64, 64), (384, 128, 128), (768, 256, 256), (768, 256, 1024))
+_FEW_DATES = 32  # The most that the first rung resolves.
 _MAX_STATES, _MAX_STEPS, _MAX_DATES = 2048, 100_000, 100_000
-_LADDER_WORK = 6e10  # States³ × matrices to invert, beyond which the ladder stops: some ten seconds.
+_LADDER_WORK = 1.2e11  # States³ × matrices to invert, beyond which the ladder stops: tens of seconds.
 _SURVEYED = (0.0, -0.5, 0.5, -2.0, 2.0, -10.0, 10.0)  # Log-spots at which to check the coefficients, nearest first.
 _IDLE = 0.4  # The share of its states that the rival leaves unused. Even a first-order error then shows in full.
 
 
 class MarkovChain(Method):
-    """A continuous-time chain on `states` spots: the default for state-dependent models.
+    """A continuous-time chain on `states` spots: the default for state-dependent models. It takes Lévy models too.
 
     It prices European, digital, Bermudan and American options, and barriers and touches on discrete dates. It is of
-    sixth order in the spacing if the model has a diffusion or enough small jumps, and slower otherwise. Coefficients
-    that depend on time are averaged over at least `steps` pieces, which is of second order. An American is
-    extrapolated from Bermudans with up to `dates` dates.
+    sixth order in the spacing under a diffusion, and of lower order under pure jumps. Coefficients that depend on time
+    are averaged over at least `steps` pieces, which is of second order. An American is extrapolated from Bermudans
+    with up to `dates` dates.
     """
 
     states: int | None = eqx.field(static=True, default=None)
@@ -49,38 +52,40 @@ class MarkovChain(Method):
         return self.replace(_coarse=1.0)
 
     def candidates(self, contract: Any, model: Model, market: Market, tol: float) -> list[Method]:
-        count = date_count(self, contract, _MAX_DATES)
-        varies, spots, coefficients = map(jax.device_get, _survey(model, market.spot, contract.maturity))
+        varies, spots, coefficients = run_now(_survey, model, market.spot, contract.maturity)
         for name, values in zip(("volatility²", "jump_scale", "hazard"), coefficients, strict=True):
             for index in np.argwhere(~(values >= 0))[:1]:
-                value, spot = values[*index], spots[*index]
-                rule = f"{name} must be non-negative at every spot, but is {value:.6g} at {spot:.6g}"
-                raise ValueError(f"{type(model).__name__}: {rule}")
-        stationary = not (varies.any() or _has_schedule(contract))
-        ladder: list[Method] = []
-        for states, steps, dates in dict.fromkeys(self._sizes(*rung) for rung in _LADDER):
-            inverses = 1 if stationary else max(steps, 2 * dates if isinstance(contract, American) else 2 * count)
-            if not ladder or states**3 * inverses <= _LADDER_WORK:
-                ladder.append(self.replace(states=states, steps=steps, dates=dates))
-        return ladder[:1] if self.states and stationary and not isinstance(contract, American) else ladder
+                rule = f"must be non-negative at every spot, but is {values[*index]:.6g} at {spots[*index]:.6g}"
+                raise ValueError(f"{type(model).__name__}: {name} {rule}")
+        ladder = self._ladder(contract, varies.any() or _has_schedule(contract))
+        return [self.replace(states=states, steps=steps, dates=dates) for states, steps, dates in ladder]
 
-    def _sizes(self, states: int, steps: int, dates: int) -> tuple[int, int, int]:
-        return self.states or states, self.steps or steps, self.dates or dates
+    def _ladder(self, contract: Contract, evolves: bool) -> list[tuple[int, int, int]]:
+        """The sizes to try, where the generator needs a new exponential at each step if it `evolves`."""
+        count, american = date_count(self, contract, _MAX_DATES), isinstance(contract, American)
+        ladder: dict[tuple, tuple[int, int, int]] = {}
+        for states, steps, dates in _LADDER[count > _FEW_DATES or (american and not evolves) :]:
+            states, steps, dates = self.states or states, self.steps or steps, self.dates or dates
+            inverses = max(steps, 2 * (dates if american else count)) if evolves else 1
+            if not ladder or states**3 * inverses <= _LADDER_WORK:
+                ladder.setdefault((states, inverses, american and dates), (states, steps, dates))
+        return list(ladder.values())
 
     def footprint(self, contract: Contract, model: Model) -> int:
-        return 256 * self._sizes(*_LADDER[0])[0] ** 2
+        return 256 * self._ladder(contract, False)[0][0] ** 2
 
     def solve(self, contract: Any, model: Any, market: Market) -> Valuation:
-        (states, steps, dates), model = self._sizes(*_LADDER[0]), _as_local(model)
-        grid = Grid.of(contract, model, market, date_count(self, contract, _MAX_DATES), states, _IDLE * self._coarse)
+        model, count = _as_local(model), date_count(self, contract, _MAX_DATES)
+        evolves = model.varies_in_time() or _has_schedule(contract)
+        states, steps, dates = self._ladder(contract, evolves)[0]
+        grid = Grid.of(contract, model, market, count, states, _IDLE * self._coarse)
         chain = Chain.of(model, market, contract.maturity, grid)
-        american = isinstance(contract, American)
-        count = dates if american else date_count(self, contract, _MAX_DATES)
-        if model.varies_in_time() or _has_schedule(contract):
+        count = dates if isinstance(contract, American) else count
+        if evolves:
             expectation = chain.evolving(2 * -(-steps // (2 * count)), self._coarse)
         else:
             expectation = chain.stationary(contract.maturity / count)
-        if not american:
+        if not isinstance(contract, American):
             return rules.value(contract, chain, expectation)
         # Bermudans that use every fourth, every second and every date share one pass.
         bermudan, strides = Bermudan(contract.kind, contract.strike, contract.maturity, dates), (4, 2, 1)
@@ -98,7 +103,6 @@ def _has_schedule(contract: Contract) -> bool:
     return isinstance(getattr(contract, "dates", None), Times)
 
 
-@jax.jit
 def _survey(*inputs: Any) -> tuple:
     """For each model, spot and maturity: whether time matters, spots across the grid, and the coefficients there."""
 

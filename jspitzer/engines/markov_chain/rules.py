@@ -14,6 +14,7 @@ from jspitzer.engines.markov_chain.grid import POINTS
 from jspitzer.engines.put_frame import Steps
 from jspitzer.fields import Number
 
+_ROUNDING = 200  # In units of the precision, as rates that should sum to zero are each hundreds of times the result.
 _TRUSTED = 7.0  # Beyond this distance in the log-spot, the grid's ends may show in the exercise region.
 
 
@@ -53,7 +54,7 @@ def value(contract: Any, chain: Chain, expectation: Callable, stride: Number = 1
     # An interpolant of lower order shows any roughness at the spot, which two grids might share by chance.
     place = chain.grid.locate(chain.market.spot)
     price, rough = (interpolate(values[1:], place, points) for points in (POINTS, POINTS - 2))
-    return Valuation(price, abs(price - rough), boundary)
+    return Valuation(price, abs(price - rough) + _ROUNDING * jnp.finfo(price.dtype).eps * abs(price), boundary)
 
 
 def _payoff(contract: Any, chain: Chain) -> tuple[States, jax.Array]:
@@ -68,7 +69,7 @@ def _payoff(contract: Any, chain: Chain) -> tuple[States, jax.Array]:
 def _roll_back(
     steps: Steps, expectation: Callable, on_date: Callable, if_date: jax.Array, otherwise: jax.Array
 ) -> tuple[jax.Array, Any]:
-    """Today's values, and what `on_date(held, number)` records. The payoff depends on whether the maturity is a date."""
+    """Today's values, and what `on_date(held, number)` records. The payoff is `if_date` if the maturity is a date."""
 
     def back(values: jax.Array, numbered: tuple[jax.Array, Steps]) -> tuple[jax.Array, Any]:
         number, step = numbered
