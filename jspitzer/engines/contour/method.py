@@ -66,7 +66,7 @@ class Contour(IdentityMethod):
         return int(contract.dates) if isinstance(contract, Bermudan) else 0
 
     def _site(self, region: Region) -> Site:
-        walk, ceiling, bypass, depth = jax.lax.stop_gradient(region)
+        walk, ceiling, bypass, depth, _ = jax.lax.stop_gradient(region)
         survey, reach = Survey.of(walk.exponent, -depth / 2), _FADING / self._batch.clearance
         limit = walk.model.analytic_angle
         return Site(survey, ceiling, reach, self._rival, walk.interval, bypass, depth / 2, limit=limit, tail=True)

@@ -33,6 +33,7 @@ class Region(NamedTuple):
     ceiling: Number
     bypass: Number = None
     depth: Number = 1.0
+    perpetual: bool = False
 
     @classmethod
     def for_horizon(cls, walk: Walk, rules: list[Bromwich], discount_rate: Number) -> "Region":
@@ -48,7 +49,7 @@ class Region(NamedTuple):
     def for_perpetual(cls, walk: Walk) -> "Region":
         """The region for the interest rate itself. By convexity ψ(−ip) ≤ p(r − q), which bounds the depth."""
         rate, dividend = walk.market.rate, walk.market.dividend
-        return cls(walk, rate, 0.0 if walk.interval is None else None, rate / (rate - jnp.minimum(dividend, 0.0)))
+        return cls(walk, rate, 0.0 if walk.interval is None else None, rate / (rate - jnp.minimum(dividend, 0.0)), True)
 
 
 def _growth(market: Market, discount_rate: Number) -> jax.Array:
