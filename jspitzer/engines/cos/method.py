@@ -111,8 +111,9 @@ def _solve(contract: Any, frame: PutFrame, basis: Basis, transition: Callable) -
         amplitudes = step * coefficients.at[0].add(-2 * recovery)
         return Continuation(basis, amplitudes.at[0, 0].add(2 * discount * recovery))
 
-    in_the_money = (basis.span.low, basis.clip(0.0))
-    coefficients = basis.cash(*in_the_money) if isinstance(contract, Digital) else basis.put(*in_the_money)
+    in_the_money = jnp.array([basis.span.low, basis.clip(0.0)])
+    payoff = basis.cash if isinstance(contract, Digital) else basis.put
+    coefficients = payoff(in_the_money, basis.waves(in_the_money, basis.size))
     first, later, boundary = contract.maturity, (coefficients, jnp.ones(())), None
     if isinstance(contract, Bermudan):
         steps, between = Steps.of(contract), once_if_alike(transition, contract, frame.model)

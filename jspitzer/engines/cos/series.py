@@ -32,32 +32,30 @@ class Basis(NamedTuple):
         """ωₖ."""
         return jnp.arange(count or self.size) * (jnp.pi / self.span.width)
 
-    def waves(self, y: Number, count: int) -> jax.Array:
-        """exp(iωₖ(y − low)), as the products of two short tables, which spares nearly all the sines."""
+    def waves(self, y: jax.Array, count: int) -> jax.Array:
+        """exp(iωₖ(y − low)) along a new last axis, as products of two short tables, which spares nearly all sines."""
         side, angle = math.isqrt(count - 1) + 1, jnp.pi * (y - self.span.low) / self.span.width
-        small, large = apart(jnp.exp, 1j * angle * jnp.arange(side) * np.array([[1], [side]]))
-        return jnp.outer(large, small).ravel()[:count]
+        tables = apart(jnp.exp, 1j * angle[..., None, None] * np.outer([side, 1], np.arange(side)))
+        return (tables[..., 0, :, None] * tables[..., 1, None, :]).reshape(*angle.shape, -1)[..., :count]
 
-    def moments(self, start: Number, end: Number, powers: int, count: int) -> jax.Array:
-        """∫(y − centre)ʰ exp(iωₖ(y − low))dy/width from `start` to `end`, with a row for each h, by parts."""
-        omega = self.frequencies(count)
-        over = -1j / omega.at[0].set(1.0)
-        first, last = self.waves(start, count), self.waves(end, count)
-        below, above = start - self.centre, end - self.centre
+    def moments(self, ends: jax.Array, waves: jax.Array, powers: int) -> jax.Array:
+        """∫(y − centre)ʰ exp(iωₖ(y − low))dy/width between two `ends` with these `waves`, by parts. Row h holds h."""
+        omega, z = self.frequencies(waves.shape[1]), ends - self.centre
+        over = -1j / jnp.where(omega > 0, omega, 1.0)
         rows: list[jax.Array] = []
         for h in range(powers):
-            row = (above**h * last - below**h * first - (h * rows[-1] if h else 0)) * over
-            rows.append(jnp.where(omega > 0, row, (above ** (h + 1) - below ** (h + 1)) / (h + 1)))
+            row = (z[1] ** h * waves[1] - z[0] ** h * waves[0] - (h * rows[-1] if h else 0)) * over
+            rows.append(jnp.where(omega > 0, row, (z[1] ** (h + 1) - z[0] ** (h + 1)) / (h + 1)))
         return jnp.stack(rows) / self.span.width
 
-    def cash(self, start: Number, end: Number) -> jax.Array:
-        """The coefficients of 1 between `start` and `end`."""
-        return 2 * self.moments(start, end, 1, self.size)[0].real
+    def cash(self, ends: jax.Array, waves: jax.Array) -> jax.Array:
+        """The coefficients of 1 between two ends."""
+        return 2 * self.moments(ends, waves[:, : self.size], 1)[0].real
 
-    def put(self, start: Number, end: Number) -> jax.Array:
-        """The coefficients of 1 − exp(y) between `start` and `end`, which lie at or below 0 unless they coincide."""
-        first, last = (jnp.exp(jnp.minimum(y, 1.0)) * self.waves(y, self.size) for y in (start, end))
-        return self.cash(start, end) - 2 * ((last - first) / (1 + 1j * self.frequencies())).real / self.span.width
+    def put(self, ends: jax.Array, waves: jax.Array) -> jax.Array:
+        """The coefficients of 1 − exp(y) between two ends, which lie at or below 0 unless they coincide."""
+        first, last = jnp.exp(jnp.minimum(ends, 1.0))[:, None] * waves[:, : self.size]
+        return self.cash(ends, waves) - 2 * ((last - first) / (1 + 1j * self.frequencies())).real / self.span.width
 
     def clip(self, y: Number) -> jax.Array:
         """The nearest point of the span."""
@@ -73,7 +71,7 @@ class Continuation(NamedTuple):
     def terms(self, y: Number) -> jax.Array:
         """The terms of the series at `y`."""
         series = (self.amplitudes * self.basis.waves(y, self.basis.size)).real
-        return self._combine(series, y).at[0].multiply(0.5)
+        return self._combine(series, y) * np.append(0.5, np.ones(self.basis.size - 1))
 
     def _combine(self, rows: jax.Array, y: Number) -> jax.Array:
         return sum((row * (y - self.basis.centre) ** h for h, row in enumerate(rows) if h), rows[0])
@@ -86,11 +84,14 @@ class Continuation(NamedTuple):
         """
         basis, length = self.basis, 4 * self.basis.size
         sampled = jnp.fft.irfft(self.amplitudes, length) * (length / 2)
-        lower, upper = self._exercise_region(sampled, may_exercise, has_floor)
-        shape = (len(self.amplitudes), 2 * basis.size)
-        moments = basis.moments(basis.span.low, basis.span.high, *shape) - basis.moments(lower, upper, *shape)
+        ends, powers = self._exercise_region(sampled, may_exercise, has_floor), len(self.amplitudes)
+        waves, signs = (
+            basis.waves(ends, 2 * basis.size),
+            jnp.asarray(np.array([[1], [-1]]) ** np.arange(2 * basis.size)),
+        )
+        moments = basis.moments(jnp.array(basis.span[:2]), signs, powers) - basis.moments(ends, waves, powers)
         product = (sampled * jnp.fft.irfft(moments.conj(), length)).sum(0)
-        return 2 * jnp.fft.rfft(product)[: basis.size].real + basis.put(lower, upper), upper
+        return 2 * jnp.fft.rfft(product)[: basis.size].real + basis.put(ends, waves), ends[1]
 
     def _exercise_region(self, sampled: jax.Array, may_exercise: jax.Array, has_floor: jax.Array) -> jax.Array:
         """The ends of the interval, nearest to the strike, on which the payoff is larger; equal if there is none.
