@@ -97,7 +97,7 @@ def _sample(name: str, function: Function, x: jax.Array) -> jax.Array:
 
 def _decay_length(kernel: Function, forcing: Function) -> jax.Array:
     """Twice the distance at which both functions have died out, since the solution dies more slowly than either."""
-    trials = np.geomspace(1e-9, 1e9, 480)
+    trials = jnp.asarray(np.geomspace(1e-9, 1e9, 480))
 
     def extent(values: jax.Array, share: float) -> jax.Array:
         values = jnp.where(jnp.isfinite(values), abs(values), 0.0)  # Formulae may overflow so far out.
@@ -118,14 +118,14 @@ def _solve_and_check(
     The equation itself gives f from the integral, which is free of the jumps that the transforms see at the ends.
     """
     rows = kernels * distances[:, 1:2] / lam, forcings / lam, cells
-    fine, coarse = jax.lax.map(lambda row: _integral(*row, method), rows)
+    fine, coarse = jax.lax.map(lambda row: _integral(*row, method=method), rows)
     f = forcings[0] / lam + fine
     shared = (jnp.arange(len(f)) <= cells[1]) & (distances[1] <= distances[0, -1])
     gap = jnp.where(shared, jnp.interp(distances[1], distances[0], fine) - coarse, 0.0)
     return f, jax.lax.stop_gradient(abs(gap).max() / (abs(f).max() + jnp.finfo(f.dtype).tiny))
 
 
-def _integral(weights: jax.Array, forcing: jax.Array, cells: jax.Array, method: str) -> jax.Array:
+def _integral(weights: jax.Array, forcing: jax.Array, cells: jax.Array, *, method: str) -> jax.Array:
     """∫ k(x − y) f(y) dy over so many `cells`, for λ = 1, from k times the spacing at every lag. NaN on failure.
 
     In Fourier space the equation is F − P[KF] = G, where P keeps what lies on the interval: a Plemelj–Sokhotsky

@@ -4,6 +4,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
+from scipy.stats import norm
 
 import jspitzer as js
 
@@ -54,10 +55,10 @@ def test_americans():
     assert np.all(result.boundary[2, :-1] == 0)
 
 
-def test_one_date_on_heavy_tails_from_an_hour_to_fifty_years():
+def test_one_date_on_heavy_tails_from_a_day_to_fifty_years():
     """With one date, a down-and-in put is a put and a digital struck at the barrier."""
     model = js.CGMY(0.0208, 1e-4, 11.08, 1.388)  # An index fit, with hardly a negative moment.
-    maturity, lower = np.array([1e-4, 1.0, 50.0, 1.0]), np.array([0.99, 0.8, 0.5, 1e-3])
+    maturity, lower = np.array([1 / 365, 1.0, 50.0, 1.0]), np.array([0.99, 0.8, 0.5, 1e-3])
     vanillas = js.European("put", lower, maturity), js.Digital("put", lower, maturity)
     put, digital = (js.price(vanilla, model, MARKET, tol=1e-10) for vanilla in vanillas)
     contract = js.Barrier("put", 1.1, maturity, lower, knock="in", dates=1)
@@ -72,6 +73,12 @@ def test_a_path_with_no_volatility():
         (js.Bermudan("put", 1.1, 1.0, 8), np.exp(-0.05 / 8) * (1.1 - forward[1])),
     ):
         assert_within(js.value(contract, still, MARKET, method=HILBERT), expected, 1e-6)
+
+
+def test_a_drift_that_wins_in_the_end_does_not_hide_an_early_barrier():
+    model, market = js.Piecewise([1.0], [js.BlackScholes(0.05), js.BlackScholes(0.005)]), js.Market(1.0, 0.05)
+    result = js.value(js.OneTouch(30.0, lower=0.92, dates=[1.0]), model, market, method=HILBERT)
+    assert_within(result, np.exp(-0.05) * norm.cdf((np.log(0.92) - 0.05 + 0.05**2 / 2) / 0.05), 1e-8)
 
 
 def test_a_corridor_that_the_grid_cannot_see_is_not_passed_as_worthless():

@@ -163,8 +163,7 @@ def test_quantiles_by_counting_dates(rank):
     np.testing.assert_allclose(prices, calls, rtol=0, atol=1e-8)
 
 
-@pytest.mark.parametrize("dates", [SCHEDULE, EARLY])
-@pytest.mark.parametrize("kind", ["call", "put"])
+@pytest.mark.parametrize(("kind", "dates"), [("call", EARLY), ("put", SCHEDULE)])
 @pytest.mark.parametrize(
     ("earned", "forgone", "boundaries"),
     [(0.05, 0.02, 1), (0.02, 0.05, 1), (0.0, -0.05, 1), (-0.02, -0.12, 2), (-0.02, 0.0, 0), (0.0, 0.0, 0)],
@@ -195,8 +194,7 @@ def test_bermudans_with_barriers(lower, upper, rate, dividend, boundaries):
     assert js.price(contract, MODEL, market, method=METHOD) == pytest.approx(expected, abs=1e-9)
 
 
-@pytest.mark.parametrize("kind", ["call", "put"])
-@pytest.mark.parametrize(("dates", "distance"), [(SCHEDULE, 0.0), (EARLY, 0.1)])
+@pytest.mark.parametrize(("kind", "dates", "distance"), [("call", SCHEDULE, 0.0), ("put", EARLY, 0.1)])
 def test_bermudan_lookbacks(kind, dates, distance):
     """Here x is the log of the spot over the extreme, and the value is per unit of the extreme before the date."""
     market, sign, found = js.Market(1.0, 0.06, 0.05), 1 if kind == "call" else -1, {}

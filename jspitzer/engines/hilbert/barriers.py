@@ -35,7 +35,7 @@ class Vanilla(Problem):
     def payoff(self) -> jax.Array:
         """The amounts below and above the strike."""
         if isinstance(self.contract, Digital):
-            return jnp.outer(jnp.array([1 - self.sign, 1 + self.sign]) / 2, _CASH)
+            return jnp.array([[1 - self.sign, 0], [1 + self.sign, 0]]) / 2
         return vanilla_amounts(self.sign, self.contract.strike, self.origin)
 
     def european(self, grid: Grid) -> Spectrum:

@@ -49,9 +49,8 @@ class Exercise(Problem):
         best_yield = jnp.maximum(earned, earned - forgone)
         rarity = -jnp.log(jnp.where(best_yield > 0, best_yield, 1.0)) / tails.surprise
         depth = jnp.maximum(jnp.maximum(balance, rarity * way_back), 0.0) + tails.round_trip / 4
-        return jax.lax.stop_gradient(
-            self.level(self.strike) + self.sign * jnp.array([0.0, jnp.minimum(depth, _DEEPEST)])
-        )
+        depths = jnp.array([0.0, jnp.minimum(depth, _DEEPEST)])
+        return jax.lax.stop_gradient(self.level(self.strike) + self.sign * depths)
 
     @cached_property
     def levels(self) -> jax.Array:
@@ -76,7 +75,7 @@ class Exercise(Problem):
         in_the_money = jnp.array([strike, barriers[1]] if self.sign > 0 else [barriers[0], strike])
         # Waiting is worth at least a forward contract, unless a barrier can take away a positive payoff.
         at_risk = jnp.any(jnp.isfinite(self.levels[::2]) & (self.sign * (self.levels[::2] - self.levels[1]) > 0))
-        count = 3 if self.has_barriers else 1
+        count = 3 if self.has_barriers else 1  # The usual interval, and one next to each barrier.
         keep, exercise = np.array([0, 1, *[0, 1] * count, 0.0]), np.array([0, 0, *[1, 0] * count, 0.0])
 
         def on_date(waiting: Spectrum, interval: Number, note: tuple) -> tuple[Spectrum, tuple]:

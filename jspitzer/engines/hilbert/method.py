@@ -115,8 +115,7 @@ class Hilbert(Method):
         """The contract, or for an American the Bermudan with the most dates."""
         if not isinstance(contract, American):
             return contract
-        terms = {"strike": contract.strike, "maturity": contract.maturity}
-        return Bermudan(contract.kind, 1.0, 1.0, self.dates or _AMERICAN_DATES).replace(**terms)
+        return Bermudan(contract.kind, contract.strike, contract.maturity, self.dates or _AMERICAN_DATES)
 
     def _points(self, contract: Any) -> int:
         """The points set, or else enough for an index under NIG or variance gamma, monitored daily."""

@@ -31,8 +31,14 @@ class Walk(NamedTuple):
 
     def tails(self, maturity: Number, leak: Number, stretch: Number) -> Tails:
         """Bounds on the path up to `maturity`."""
-        walk, maturity = jax.lax.stop_gradient((self, maturity))
-        return Tails.of(lambda p: walk.log_moment(p, 0.0, maturity).real, walk.model.moment_range(), leak, stretch)
+        (model, carry, rate), maturity = jax.lax.stop_gradient((self, maturity))
+
+        def bound(power: jax.Array) -> jax.Array:
+            """Each part is monotone in time, whereas their sum need not be if the model changes."""
+            spread = model.log_characteristic(-1j * power, 0.0, maturity).real
+            return jnp.maximum(spread, 0.0) + jnp.maximum((power * carry - rate) * maturity, 0.0)
+
+        return Tails.of(bound, model.moment_range(), leak, stretch)
 
     def move(self, grid: Grid, start: Number, end: Number) -> Spectrum:
         """The law of the move between two times.

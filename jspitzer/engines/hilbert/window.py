@@ -45,12 +45,12 @@ class Tails(NamedTuple):
     round_trip: jax.Array
 
     @classmethod
-    def of(cls, log_moment: Callable, moments: tuple[Number, Number], leak: Number, stretch: Number) -> "Tails":
-        """The tails of a path, from log E exp(pX) at maturity, its range of p, and the negligible chance `leak`."""
+    def of(cls, bound: Callable, moments: tuple[Number, Number], leak: Number, stretch: Number) -> "Tails":
+        """The tails of a path, from its `bound` κ, the range of p for which that is finite, and the negligible chance `leak`."""
         below, above = (jnp.minimum(room, _HIGHEST_POWER) * _SHARES for room in (-moments[0], moments[1] - 1))
         powers = jnp.concatenate([-below, np.linspace(0.0, 1.0, 5), 1 + above])
         surprise = -jnp.log(jnp.maximum(leak, jnp.finfo(powers.dtype).eps))
-        bounds = surprise + jnp.maximum(log_moment(powers), 0.0)
+        bounds = surprise + bound(powers)
         fall, rise = _least(bounds, np.array([-1.0, 1.0])[:, None, None] * (powers - POWERS[:, None]))
         round_trip = _least(jnp.maximum(bounds, bounds[:, None]).ravel(), (powers - powers[:, None]).ravel())
         return jax.lax.stop_gradient(cls(powers, bounds, surprise, stretch, fall, rise, round_trip))
@@ -93,7 +93,8 @@ class Tails(NamedTuple):
         choices = jnp.stack([-below, above, period]) * self.stretch
         best = jnp.argmin(jnp.where(usable, period, jnp.inf))
         spans = jnp.array([lowest, highest, self.stretch * (highest - lowest)])
-        return Window(*(spans + choices[:, best]), damping[best])
+        lower, upper, period = spans + choices[:, best]
+        return Window(lower, upper, period, damping[best])
 
 
 def _least(cost: jax.Array, rate: jax.Array) -> jax.Array:
