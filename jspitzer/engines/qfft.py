@@ -10,7 +10,7 @@ import jax.numpy as jnp
 from jspitzer.contracts import American, Bermudan, Contract
 from jspitzer.engines.base import Method, Valuation, check_size
 from jspitzer.engines.lattice import Region
-from jspitzer.engines.near_boundary import american_limit
+from jspitzer.engines.extrapolation import extrapolate
 from jspitzer.engines.put_frame import PutFrame, Steps, once_if_alike, refuse_barriers
 from jspitzer.engines.sizes import check_choice, date_count
 from jspitzer.fields import Number
@@ -125,7 +125,7 @@ class QFFT(Method):
         finest = runs[max(weights)]
         floor = jnp.maximum(contract.intrinsic(market.spot), finest.price)
         price = jnp.where(price > floor, price, floor)
-        check = american_limit([runs[dates] for dates in _CHECK], contract, market)
+        check = extrapolate([runs[dates] for dates in _CHECK], contract, market)
         return Valuation(price, abs(price - check.price) + check.error, finest.boundary)
 
 

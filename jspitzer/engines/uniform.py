@@ -32,7 +32,7 @@ class UniformMethod(IdentityMethod):
     filter: str = eqx.field(default="exponential", static=True)
 
     def __check_init__(self) -> None:
-        check_size(type(self).__name__, "points", self.points, 64, 2**20, multiple=2)
+        check_size(type(self).__name__, "points", self.points, 256, 2**20, multiple=2)
         if self.filter not in _FILTERS:
             raise ValueError(f"{type(self).__name__}: filter must be 'exponential' or 'planck', but is {self.filter!r}")
 
@@ -49,7 +49,8 @@ class UniformMethod(IdentityMethod):
         spacing = jnp.pi * (highest - lowest) / (2.0 * float(np.log2(self._size)) + 2) * (1 + 0.05 * self._rival)
         position = (jnp.arange(self._size // 2) + 0.5) / (self._size // 2) * (1 + self._rival)
         taper = _FILTERS[self.filter](position) * (position < 1)  # type: ignore[operator]
-        return UniformContours.of(-(lowest + highest) / 2, spacing, taper), 0.0
+        rounds = int(np.log2(self._size)) - 4 - 3 * self._rival  # The thesis finds five enough for wide corridors.
+        return UniformContours.of(-(lowest + highest) / 2, spacing, taper, rounds), 0.0
 
     def european(self, contract: Any, model: Any, market: Market) -> Valuation:
         return european_value(contract, model, market, 256, self._rival)

@@ -11,15 +11,20 @@ from jspitzer.transforms.hilbert import decompose
 class UniformContours(Contours):
     """Equally spaced nodes on the line Im ξ = `centre`. A spectral filter tapers every integrand."""
 
+    rounds: Number  # What aliasing wraps round the grid never dies away, so an iteration is cut short.
+
     @classmethod
-    def of(cls, centre: Number, spacing: Number, taper: jax.Array) -> "UniformContours":
+    def of(cls, centre: Number, spacing: Number, taper: jax.Array, rounds: Number) -> "UniformContours":
         """The grid whose right half has one node for each value of the filter `taper`."""
         centre, spacing, taper = jax.lax.stop_gradient((centre, spacing, taper))
         offsets = spacing * (jnp.arange(len(taper)) + 0.5)
-        return cls(centre, offsets + 0j, spacing * taper / (2 * jnp.pi) + 0j, jnp.log(taper) + 0j)
+        return cls(centre, offsets + 0j, spacing * taper / (2 * jnp.pi) + 0j, jnp.log(taper) + 0j, rounds)
 
     def side_of(self, power: int) -> jax.Array:
         return jnp.where(self.centre < -power, UPPER, LOWER)
+
+    def most_rounds(self, wanted: int) -> Number:
+        return self.rounds
 
     def across(self, values: jax.Array, side: int) -> jax.Array:
         right, left = jnp.split(values * whole(jnp.exp(self.log_filter.real) + 0j), 2, axis=-1)

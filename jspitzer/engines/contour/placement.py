@@ -123,5 +123,5 @@ def _level(site: Site, count: Number, faults: jax.Array, cutoff: Number, plateau
 
 
 def _expected_error(shape: Shape) -> jax.Array:
-    """The relative error that contours of this shape typically leave."""
-    return 0.003 * jnp.exp(-shape.digits)
+    """The relative error that contours of this shape typically leave. A filter blurs kinks over 1/cutoff."""
+    return 0.003 * jnp.exp(-shape.digits) + jnp.where(shape.filtered, 3 / shape.cutoff**2, 0.0)

@@ -13,7 +13,7 @@ from jspitzer.engines.base import Method, Valuation, check_size
 from jspitzer.engines.cos import expansion
 from jspitzer.engines.cos.series import Basis, Continuation, truncation_error
 from jspitzer.engines.markov_chain import MarkovChain
-from jspitzer.engines.near_boundary import american_limit
+from jspitzer.engines.extrapolation import extrapolate
 from jspitzer.engines.put_frame import PutFrame, Steps, once_if_alike, refuse_barriers
 from jspitzer.engines.sizes import check_choice, date_count
 from jspitzer.fields import Number
@@ -76,7 +76,7 @@ class COS(Method):
             bermudans = (
                 Bermudan(contract.kind, contract.strike, contract.maturity, sized.dates // n) for n in (4, 2, 1)
             )
-            return american_limit([sized.solve(bermudan, model, market) for bermudan in bermudans], contract, market)
+            return extrapolate([sized.solve(bermudan, model, market) for bermudan in bermudans], contract, market)
         frame, early = PutFrame.of(contract, model, market), isinstance(contract, Bermudan)
         if isinstance(model, LocalModel):
             return self._expanded(contract, frame, market, sized.terms)

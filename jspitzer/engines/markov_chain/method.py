@@ -13,7 +13,7 @@ from jspitzer.engines.batching import broadcast
 from jspitzer.engines.markov_chain import rules
 from jspitzer.engines.markov_chain.chain import Chain
 from jspitzer.engines.markov_chain.grid import Grid
-from jspitzer.engines.near_boundary import american_limit
+from jspitzer.engines.extrapolation import extrapolate
 from jspitzer.engines.sizes import date_count
 from jspitzer.fields import Number, Times
 from jspitzer.market import Market
@@ -92,7 +92,7 @@ class MarkovChain(Method):
         price, error, levels = jax.vmap(lambda n: rules.value(bermudan, chain, expectation, n))(jnp.array(strides))
         assert levels is not None
         runs = [Valuation(price[i], error[i], levels[i, n - 1 :: n]) for i, n in enumerate(strides)]
-        return american_limit(runs, contract, market)
+        return extrapolate(runs, contract, market)
 
 
 def _as_local(model: Any) -> LocalModel:

@@ -17,9 +17,7 @@ from jspitzer.transforms import elementary
 from jspitzer.transforms.contours import LOWER, SIDES, UPPER, Contours, Integral, real_part, row
 from jspitzer.transforms.inversion import Bromwich
 
-# Each round of the fixed point adds the paths that cross the corridor once more. Only a corridor far narrower than
-# the path's range needs many, and then the error estimate owns up to what is left.
-_MAX_ROUNDS = 2000
+_MOST_ROUNDS = 2000  # Only a corridor far narrower than the path's range needs more than a few.
 
 
 class Payoff(NamedTuple):
@@ -170,9 +168,10 @@ def _absorption(
 def _fixed_point(contours: Contours, crossing: jax.Array, start: jax.Array) -> tuple[jax.Array, jax.Array]:
     """Solve T = start − crossing·across(T): each barrier's source loses what the other has absorbed first.
 
-    Derivatives solve the same linear system, and do not unroll the rounds. Also returns the error left, in time.
+    Each round adds the paths that cross the corridor once more. Derivatives solve the same linear system, and do not
+    unroll the rounds. Also returns the error left, which the inversion in time magnifies by about eps^(−1/3).
     """
-    eps = jnp.finfo(start.dtype).eps
+    eps, rounds = jnp.finfo(start.dtype).eps, contours.most_rounds(_MOST_ROUNDS)
 
     def size(values: jax.Array) -> jax.Array:
         return jnp.max(abs(values.real) + abs(values.imag))
@@ -183,11 +182,11 @@ def _fixed_point(contours: Contours, crossing: jax.Array, start: jax.Array) -> t
             change = change - operator(change)
             return count + 1, total + change, change
 
-        floor = eps ** 0.85 * size(right)  # The inversion in time magnifies what is left by about eps^(−1/3).
-        _, total, change = jax.lax.while_loop(
-            lambda state: (size(state[2]) > floor) & (state[0] < _MAX_ROUNDS), one_round, (0, right, right)
+        floor = eps**0.85 * size(right)
+        count, total, change = jax.lax.while_loop(
+            lambda state: (size(state[2]) > floor) & (state[0] < rounds), one_round, (0, right, right)
         )
-        return total, jnp.where(size(change) > floor, size(change) / size(right) * eps ** (-1 / 3), 0.0)
+        return total, jnp.where(count == _MOST_ROUNDS, size(change) / size(right) * eps ** (-1 / 3), 0.0)
 
     def operator(values: jax.Array) -> jax.Array:
         return values + crossing * contours.across_both(values)
