@@ -1,0 +1,191 @@
+"""jspitzer beside fourier-option-pricer and QuantLib, in one run. Install them with: pip install '.[peers]'."""
+
+import functools
+import warnings
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import foureng as fe
+import numpy as np
+import QuantLib as ql
+from timing import (
+    BARRIER,
+    BERMUDAN,
+    DOUBLE_BARRIER,
+    KOU,
+    LOOKBACK,
+    MARKET,
+    NIG,
+    command_line,
+    duration,
+    header,
+    median,
+    planned,
+    row,
+)
+
+import jspitzer as js
+
+VARIANCE_GAMMA = js.VarianceGamma(sigma=27**-0.5, nu=0.25, theta=-1 / 9)
+MATURITIES = np.linspace(0.05, 2.0, 10)[:, None]
+
+
+class Case(NamedTuple):
+    """Calls that should each return `reference`, and the least and the hoped-for ratio of the peer's time to ours."""
+
+    title: str
+    reference: Any
+    ours: Callable
+    peer: Callable | None
+    targets: tuple[int, int] | None = None
+    spitzer: Callable[[], Callable] | None = None  # Makes the call, so that leaving it out saves its compilation.
+
+
+def translated(model):
+    """The peer's name and parameters for a model. It writes NIG as Brownian motion on a clock of mean 1."""
+    if isinstance(model, js.Kou):
+        return "kou", fe.KouParams(model.sigma, model.intensity, model.p_up, model.eta_up, model.eta_down)
+    if isinstance(model, js.VarianceGamma):
+        return "vg", fe.VGParams(model.sigma, model.nu, model.theta)
+    gamma = np.sqrt(model.alpha**2 - model.beta**2)
+    variance = model.delta / gamma
+    return "nig", fe.NigParams(np.sqrt(variance), 1 / (model.delta * gamma), model.beta * variance)
+
+
+def forward(maturity):
+    return fe.ForwardSpec(MARKET.spot, MARKET.rate, MARKET.dividend, maturity)
+
+
+def peer_calls(strikes, grid=None):
+    name, parameters = translated(NIG)
+    return np.array([fe.price_strip(name, "sinc", strikes, forward(t), parameters, grid=grid) for t in MATURITIES.flat])
+
+
+def peer_hilbert(function, model, **terms):
+    name, parameters = translated(model)
+    return functools.partial(function, name, forward(1.0), parameters, maturity=1.0, n_monitor=252, **terms)
+
+
+def peer_projection(function, model, **terms):
+    name, parameters = translated(model)
+    characteristic, day = getattr(fe, f"{name}_cf"), forward(1 / 252)
+
+    def step(u):
+        return np.exp(1j * u * (day.r - day.q) * day.T) * characteristic(u, day, parameters)
+
+    return functools.partial(function, step, S0=MARKET.spot, r=MARKET.rate, T=1.0, M=252, **terms)
+
+
+def path_dependent(title, contract, model, reference, peer, targets=None):
+    spitzer = functools.partial(planned, contract, model, js.Spitzer())
+    return Case(title, reference, planned(contract, model), peer, targets, spitzer)
+
+
+def down_and_out(title, model, reference, targets=None, **grid):
+    terms = {"strike": BARRIER.strike, "barrier": BARRIER.lower, "barrier_type": "down_out"}
+    peer = peer_hilbert(fe.hilbert_barrier_price, model, **terms, **grid)
+    return path_dependent(f"{title} down-and-out call", BARRIER, model, reference, peer, targets)
+
+
+def europeans():
+    strikes = np.linspace(0.7, 1.3, 100)
+    reference = peer_calls(strikes, fe.SincGrid(L=30.0))  # Three times its usual window.
+    ours = planned(js.European("call", strikes, MATURITIES), NIG)
+    return Case("NIG calls, 100 strikes × 10 maturities", reference, ours, lambda: peer_calls(strikes), (8, 50))
+
+
+def double_barrier():
+    peer = peer_projection(fe.proj_double_barrier_price, KOU, K=1.1, L=0.85, U=1.15, q=MARKET.dividend, N=65536, alph=1)
+    return path_dependent("Kou double knock-out call", DOUBLE_BARRIER, KOU, 0.000762886091, peer, (100, 1000))
+
+
+def lookback():
+    peer = peer_hilbert(fe.hilbert_lookback_price, KOU, N=1536, h=1.0)
+    return path_dependent("Kou floating lookback put", LOOKBACK, KOU, 0.114995300007, peer, (25, 150))
+
+
+def bermudan():
+    peer = peer_projection(fe.proj_bermudan_put, NIG, W=1.0, N=4096, alph=3)
+    return Case("NIG Bermudan put", 0.0648958099774, planned(BERMUDAN, NIG), peer, (8, 30))
+
+
+def fit():
+    """Each library's result is its RMS error in volatility, which a perfect fit brings to 0."""
+    strikes, maturities = (grid.ravel() for grid in np.broadcast_arrays(np.linspace(0.8, 1.2, 20), MATURITIES))
+    calls, start = js.European("call", strikes, maturities), js.NIG(10.0, -2.0, 0.3)
+    vols = np.asarray(js.implied_vol(js.price(calls, NIG, MARKET, tol=1e-12), calls, MARKET))
+    quotes = js.Quotes.from_arrays("call", strikes, maturities, MARKET, vol=vols)
+    peer_quotes = fe.MarketQuotes(MARKET.spot, MARKET.rate, MARKET.dividend, maturities, strikes, ivs=vols)
+    return Case(
+        "NIG fit to 200 volatilities",
+        0.0,
+        lambda: js.calibrate(start, quotes).vol_rmse,
+        lambda: fe.calibrate("nig", peer_quotes, translated(start)[1]).rmse_iv,
+        (4, 15),
+    )
+
+
+def american():
+    today, days = ql.Settings.instance().evaluationDate, ql.Actual365Fixed()
+    process = ql.BlackScholesMertonProcess(
+        ql.QuoteHandle(ql.SimpleQuote(MARKET.spot)),
+        ql.YieldTermStructureHandle(ql.FlatForward(today, MARKET.dividend, days)),
+        ql.YieldTermStructureHandle(ql.FlatForward(today, MARKET.rate, days)),
+        ql.BlackVolTermStructureHandle(ql.BlackConstantVol(today, ql.NullCalendar(), 0.2, days)),
+    )
+    option = ql.VanillaOption(ql.PlainVanillaPayoff(ql.Option.Put, 1.0), ql.AmericanExercise(today, today + 365))
+    option.setPricingEngine(ql.QdFpAmericanEngine(process, ql.QdFpAmericanEngine.fastScheme()))
+
+    def peer():
+        option.recalculate()  # QuantLib would otherwise return the value that it has stored.
+        return option.NPV()
+
+    ours = planned(js.American("put", 1.0, 1.0), js.BlackScholes(0.2))
+    return Case("Black–Scholes American put, beside QuantLib", 0.06660686230723, ours, peer)
+
+
+def continuous_variance_gamma():
+    contract = js.Barrier("call", 1.1, 1.0, lower=0.8)
+    title = "Variance gamma down-and-out call, continuous"
+    return path_dependent(title, contract, VARIANCE_GAMMA, 0.04706261050033, peer=None)
+
+
+# The references are converged prices, good to a fifth of the default tolerance. That is 1e-8, or 1e-6 for the last
+# three. A peer's grid is the cheapest found to meet it, except on the double barrier, where it stops at 4e-8.
+# For Europeans and the fit the peer chooses its own.
+CASES = {
+    "europeans": europeans,
+    "kou-barrier": lambda: down_and_out("Kou", KOU, 0.04307341013884, (50, 300), N=4096, h=0.25),
+    "nig-barrier": lambda: down_and_out("NIG", NIG, 0.04730340092242, (400, 3000), N=24576, h=0.25),
+    "double-barrier": double_barrier,
+    "lookback": lookback,
+    "bermudan": bermudan,
+    "fit": fit,
+    "american": american,
+    "vg-barrier": lambda: down_and_out("Variance gamma", VARIANCE_GAMMA, 0.04666309602107, N=32768, h=0.35),
+    "vg-continuous": continuous_variance_gamma,
+}
+
+
+def report(case, with_spitzer):
+    def measured(call):
+        if call is None:
+            return None, "–"
+        seconds, result = median(call)
+        return seconds, f"{duration(seconds)} ({np.max(np.abs(result - case.reference)):.0e})"
+
+    (ours, our_cell), (peer, peer_cell) = measured(case.ours), measured(case.peer)
+    _, spitzer_cell = measured(case.spitzer() if with_spitzer and case.spitzer else None)
+    ratio = "–" if peer is None else f"{float(f'{peer / ours:.3g}'):,g}×"
+    targets = [f"{target:,}×" for target in case.targets] if case.targets else ["–", "–"]
+    row(case.title, our_cell, peer_cell, ratio, *targets, spitzer_cell)
+
+
+if __name__ == "__main__":
+    parser = command_line(__doc__, CASES)
+    parser.add_argument("--no-spitzer", action="store_true", help="leave out the Spitzer column")
+    options = parser.parse_args()
+    warnings.simplefilter("ignore", js.AccuracyWarning)  # Each cell shows the true error.
+    header("Case: median time (error)", "jspitzer", "Peer", "Ratio", "At least", "Aim", "`Spitzer`")
+    for name in options.names:
+        report(CASES[name](), not options.no_spitzer)
