@@ -71,7 +71,9 @@ def _widest_strip(region: Region) -> tuple[jax.Array, jax.Array]:
     inside &= region.walk.exponent(-1j * jnp.where(inside, powers, 0.5)).real <= region.ceiling
     below, above = jnp.max(jnp.where(inside, jnp.asarray(_WIDTHS, float), 0.0), axis=1)
     return jax.tree.map(
-        lambda left, middle, right: jnp.where(jnp.maximum(below, above) < 1, middle, jnp.where(below > above, left, right)),
+        lambda left, middle, right: jnp.where(
+            jnp.maximum(below, above) < 1, middle, jnp.where(below > above, left, right)
+        ),
         (-below, 0.0),
         (0.0, 1.0),
         (1.0, 1 + above),

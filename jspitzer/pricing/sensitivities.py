@@ -55,22 +55,20 @@ def greeks(
 
 
 def _differentiate(method: Method, inputs: Inputs) -> Greeks:
-    """The Greeks for scalar inputs: one reverse pass, and two forward ones in the spot for gamma."""
+    """The Greeks for scalar inputs: one reverse pass, with a forward one in the spot over it for gamma."""
     contract, model, market = inputs
     zero, one = jnp.zeros_like(market.spot), jnp.ones_like(market.spot)
 
     def price(market: Market, model: Model, time: jax.Array, factor: jax.Array) -> tuple[jax.Array, jax.Array]:
         return solve_one(method, Inputs(contract.aged(time), model.aged(time).scaled(factor), market))[:2]
 
-    def with_gradient(spot: jax.Array) -> Any:
+    def delta(spot: jax.Array) -> tuple[jax.Array, Any]:
         arguments = (market.replace(spot=spot), model, zero, one)
-        return jax.value_and_grad(price, argnums=(0, 1, 2, 3), has_aux=True)(*arguments)
+        result = jax.value_and_grad(price, argnums=(0, 1, 2, 3), has_aux=True)(*arguments)
+        return result[1][0].spot, result
 
-    def delta(spot: jax.Array) -> jax.Array:
-        return jax.jvp(lambda spot: price(market.replace(spot=spot), model, zero, one)[0], (spot,), (one,))[1]
-
-    (value, error), (by_market, by_model, theta, by_factor) = with_gradient(market.spot)
-    gamma = jax.jvp(delta, (market.spot,), (one,))[1]
+    _, gamma, ((value, error), gradients) = jax.jvp(delta, (market.spot,), (one,), has_aux=True)
+    by_market, by_model, theta, by_factor = gradients
     variance = model.annual_variance(market.spot, inputs.horizon)
     vega = jnp.where(variance > 0, by_factor / jnp.sqrt(jnp.where(variance > 0, variance, 1.0)), 0.0)
     return Greeks(value, by_market.spot, gamma, vega, theta, by_market.rate, by_market.dividend, by_model, error)

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from typing import Any
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 
 
@@ -17,6 +18,15 @@ def apart(function: Callable[[jax.Array], jax.Array], values: jax.Array) -> jax.
     if jax.default_backend() != "cpu":
         return function(values)
     return jax.lax.cond(jax.lax.optimization_barrier(True), function, lambda values: values, values)
+
+
+@jax.custom_jvp
+def stored(values: jax.Array) -> jax.Array:
+    """`values`, computed once. For a vector that a loop over a matrix would otherwise work out again in every row."""
+    return apart(jnp.negative, -values)
+
+
+stored.defjvps(lambda tangent, result, values: tangent)
 
 
 @functools.cache

@@ -12,6 +12,7 @@ import numpy as np
 
 from jspitzer.fields import Number, Record
 from jspitzer.transforms import elementary
+from jspitzer.transforms.compiling import stored
 
 UPPER, LOWER = 1, -1
 SIDES = (UPPER, LOWER)
@@ -70,7 +71,7 @@ class Contours(Record):
 
     def nodes(self) -> jax.Array:
         """The nodes of each contour."""
-        return -1j * whole(1j * self.right_nodes())
+        return stored(-1j * whole(1j * self.right_nodes()))
 
     def weights(self, side: int) -> jax.Array:
         """The quadrature weights of one contour."""
@@ -111,7 +112,7 @@ class Contours(Record):
         contour, and the value at −i of the part that is analytic there.
         """
         nodes = self.nodes()[:, None]
-        scaled = logs * elementary.reciprocal(nodes)
+        scaled = logs * stored(elementary.reciprocal(nodes))
         above, below = (-1j * self.at_poles(scaled[row(-side)], -side)[:, 1] for side in SIDES)
         return nodes * self.across_both(scaled), jnp.where(self.side_of(1) == UPPER, above, below)
 
@@ -131,6 +132,10 @@ class Contours(Record):
         both = self._sum(conjugate_second(values), x, distance, shift)
         return jax.tree.map(lambda pair: jnp.where(above, pair[0], pair[1]), both)
 
+    def _wave(self, distance: Number) -> jax.Array:
+        """exp(iζ·distance) at the offsets."""
+        return elementary.exp_of_product(1j * self.offsets, distance)
+
     def _sum(self, values: jax.Array, x: Number, distance: Number, shift: Number = None) -> Integral:
         """The trapezoid rule on the upper contour, with its error.
 
@@ -142,9 +147,9 @@ class Contours(Record):
         checks = np.stack([np.where(index % 2, 1j, -1j), index == index[-1]])
         rows = jnp.concatenate([terms, first * jnp.asarray(checks, complex)], axis=-2)
         if shift is None:
-            wave = elementary.exp(1j * self.offsets * distance)
+            wave = self._wave(distance)
         else:
-            wave = elementary.exp(1j * self.offsets * (distance + shift)) * (1 - 1j * self.offsets * shift)
+            wave = self._wave(distance + shift) * (1 - 1j * self.offsets * shift)
         sums = jnp.matmul(rows, wave, precision="highest").real
         size = jnp.sum(abs(first.real) + abs(first.imag), axis=(-2, -1)) + jnp.finfo(sums.dtype).tiny
         damping = jnp.exp(-self.centre * x)

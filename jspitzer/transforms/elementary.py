@@ -20,7 +20,9 @@ _PI_TAIL = math.pi - _PI_HEAD + math.sin(math.pi)
 
 def _economised(taylor: list[float], radius: float, terms: int) -> np.ndarray:
     """A series in x² cut to fewer terms, with its error spread evenly over |x| ≤ `radius` (Chebyshev)."""
-    return Polynomial(taylor).convert(kind=Chebyshev, domain=[0, radius**2]).truncate(terms).convert(kind=Polynomial).coef
+    return (
+        Polynomial(taylor).convert(kind=Chebyshev, domain=[0, radius**2]).truncate(terms).convert(kind=Polynomial).coef
+    )
 
 
 # Each has the fewest terms that reach 2e-16.
@@ -51,6 +53,15 @@ def _exp(z: jax.Array) -> jax.Array:
 
 
 exp.defjvps(lambda tangent, result, z: tangent * result)
+
+
+@jax.custom_jvp
+def exp_of_product(z: jax.Array, x: jax.Array) -> jax.Array:
+    """exp(z·x) for complex z and real x, without storing the product."""
+    return _exp(jax.lax.complex(z.real * x, z.imag * x)) if z.dtype == np.complex128 else jnp.exp(z * x)
+
+
+exp_of_product.defjvps(lambda dz, result, z, x: dz * x * result, lambda dx, result, z, x: z * dx * result)
 
 
 def _real_log(x: jax.Array) -> jax.Array:

@@ -38,7 +38,9 @@ class Bromwich(NamedTuple):
     aliasing: jax.Array  # The relative error from later times, which the series cannot tell from T.
 
     @classmethod
-    def at(cls, time: Number, terms: int, count: Number = None, growth: Number = 0.0, slack: Number = 0.0) -> "Bromwich":
+    def at(
+        cls, time: Number, terms: int, count: Number = None, growth: Number = 0.0, slack: Number = 0.0
+    ) -> "Bromwich":
         """The rule for f(`time`), where f grows no faster than exp(`growth`·t). `slack` raises the aliasing's log.
 
         With `count` = N, F is Δ·Σ f(nΔ)·exp(−snΔ) for Δ = T/N, and a small N is summed exactly.

@@ -8,7 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from jspitzer.fields import Number
-from jspitzer.transforms.compiling import apart
+from jspitzer.transforms.compiling import stored
 from jspitzer.transforms.contours import LOWER, UPPER, Contours, conjugate_second, whole
 from jspitzer.transforms.special import log1prel
 
@@ -69,7 +69,7 @@ class SinhContours(Contours):
         inside = abs(offsets.real) + abs(offsets.imag) < shape.cutoff
         share = jnp.where(inside & shape.filtered, offsets * (1 / shape.cutoff), 0.0)
         log_filter = jnp.where(inside, np.log(jnp.finfo(share.dtype).eps).item() * share**FILTER_ORDER, -jnp.inf)
-        return cls(jnp.asarray(centre, float), *apart(jnp.negative, -jnp.stack([offsets, steps, log_filter])))
+        return cls(jnp.asarray(centre, float), *map(stored, (offsets, steps, log_filter)))
 
     def side_of(self, power: int) -> int:
         return LOWER if power else UPPER
@@ -100,18 +100,16 @@ class SinhContours(Contours):
         matrix = self._matrix(onto_itself)
 
         def apply(values: jax.Array) -> jax.Array:
-            parts = jnp.where(np.arange(2)[:, None], side * values.imag[..., None, :], values.real[..., None, :])
-            result = jnp.matmul(parts.reshape(*values.shape[:-1], -1), matrix, precision="highest")
-            real, imag = jnp.split(result, 2, axis=-1)
+            parts = jnp.concatenate([values.real, side * values.imag], axis=-1)
+            real, imag = jnp.split(jnp.matmul(parts, matrix, precision="highest"), 2, axis=-1)
             return jax.lax.complex(real, side * imag)
 
         return apply
 
     def _on_complex(self, values: jax.Array, side: int, *, onto_itself: bool) -> jax.Array:
         """The same for any function, as its real and imaginary parts."""
-        right, left = jnp.split(values[None], 2, axis=-1)
-        imaginary = np.arange(2).reshape(2, *[1] * values.ndim)
-        parts = jnp.where(imaginary, -0.5j * (right - left.conj()), 0.5 * (right + left.conj()))
+        right, left = jnp.split(stored(values), 2, axis=-1)
+        parts = jnp.stack([0.5 * (right + left.conj()), -0.5j * (right - left.conj())])
         real, imag = self.on_real(side, onto_itself=onto_itself)(parts)
         return whole(real) + 1j * whole(imag)
 

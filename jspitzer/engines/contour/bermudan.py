@@ -104,7 +104,9 @@ def _recurse(
             gap, slope = jnp.matmul(moments, spread(move), precision="highest").real + jnp.exp(later + move)
             return jnp.where(exercises, gap - interest, move), jnp.where(exercises, slope, 1.0)
 
-        move = implicit_root(lambda move: gap_and_slope(move)[0], lambda _, guess: _newton(gap_and_slope, guess, rise), last_move)
+        move = implicit_root(
+            lambda move: gap_and_slope(move)[0], lambda _, guess: _newton(gap_and_slope, guess, rise), last_move
+        )
         values, boundary = spread(move), later + move
         transform = project(values) + cash + jnp.exp(boundary) * share
         return (transform, boundary, jax.lax.stop_gradient(move)), (boundary, values, transform)

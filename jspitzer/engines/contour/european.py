@@ -25,7 +25,9 @@ def european_site(contract: European | Digital, model: AdditiveModel, rival: Any
     return Site(survey, HEADROOM, reach, rival, interval=1.0, limit=model.analytic_angle, may_level=False), drift
 
 
-def european_value(contract: European | Digital, model: AdditiveModel, market: Market, count: int, rival: Any) -> Valuation:
+def european_value(
+    contract: European | Digital, model: AdditiveModel, market: Market, count: int, rival: Any
+) -> Valuation:
     """E min(S, K) or P(S > K) as (1/2π) ∫ exp(iξ(x − k)) Φ(ξ) G(ξ) dξ, on a contour between the poles (Lewis, 2001).
 
     The contours and Φ depend on the model and the maturity alone, so strikes share them.

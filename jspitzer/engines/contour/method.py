@@ -95,7 +95,9 @@ class Contour(IdentityMethod):
             return bermudan(capacity)
         counts = [capacity // 4, capacity // 2, capacity]
         runs = jax.lax.map(bermudan, jnp.array(counts, float))  # One compiled body serves all three.
-        separate = [Valuation(runs.price[n], runs.error[n], runs.boundary[n, -count:]) for n, count in enumerate(counts)]
+        separate = [
+            Valuation(runs.price[n], runs.error[n], runs.boundary[n, -count:]) for n, count in enumerate(counts)
+        ]
         return extrapolate(separate, contract, market)
 
     def _checked_dates(self, contract: Contract) -> int:
@@ -109,13 +111,17 @@ class Contour(IdentityMethod):
 
     def footprint(self, contract: Contract, model: Model) -> int:
         if isinstance(contract, European | Digital):
-            return 64 * self._count + _SURVEY_BYTES * any(np.ndim(leaf) for leaf in jax.tree.leaves((model, contract.maturity)))
+            return 64 * self._count + _SURVEY_BYTES * any(
+                np.ndim(leaf) for leaf in jax.tree.leaves((model, contract.maturity))
+            )
         return 64 * self._count * (self._count + (4 * self._dates(contract) or 16 * self.time_terms()))
 
     def candidates(self, contract: Any, model: Any, market: Market, tol: float) -> list[Method]:
         dates = self._checked_dates(contract)
         if dates and np.any(has_two_boundaries(put_terms(contract.kind, contract.strike, model, market)[2])):
-            raise ValueError("Contour with fixed sizes cannot follow the two boundaries that these rates give; use Hilbert")
+            raise ValueError(
+                "Contour with fixed sizes cannot follow the two boundaries that these rates give; use Hilbert"
+            )
         if self.nodes is not None:
             return [self]
         errors = run_now(Contour._expected_errors, self, _essentials(contract, dates), model, market)
@@ -133,7 +139,9 @@ class Contour(IdentityMethod):
         levels = ("strike", "lower", "upper", "rebate", "extreme")
         contract = contract.replace(**{name: None for name in levels if hasattr(contract, name)})
         inputs = (contract, model, None if isinstance(contract, European | Digital) else market.replace(spot=None))
-        errors = broadcast(lambda inputs: Contour._site_for(method, *inputs).expected_errors(counts), inputs, _SURVEY_BYTES)
+        errors = broadcast(
+            lambda inputs: Contour._site_for(method, *inputs).expected_errors(counts), inputs, _SURVEY_BYTES
+        )
         return jnp.max(errors.reshape(-1, len(counts)), axis=0, initial=0.0)
 
     def _site_for(self, contract: Any, model: Any, market: Market) -> Site:
@@ -163,4 +171,8 @@ def _essentials(contract: Any, dates: int) -> Any:
         return contract.replace(kind="call", strike=None)
     elif isinstance(contract, Barrier):
         contract = contract.replace(kind="call", knock="out", strike=None, rebate=None)
-    return contract if getattr(contract, "dates", None) is None else contract.replace(dates=np.asarray(contract.dates, float))
+    return (
+        contract
+        if getattr(contract, "dates", None) is None
+        else contract.replace(dates=np.asarray(contract.dates, float))
+    )

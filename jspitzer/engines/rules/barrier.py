@@ -32,7 +32,9 @@ class Payoff(NamedTuple):
 
 def barriers(contract: Any) -> dict[int, Number]:
     """The barriers that a contract has, by the contour on which each lives."""
-    return {side: level for side, level in zip(SIDES, (contract.lower, contract.upper), strict=True) if level is not None}
+    return {
+        side: level for side, level in zip(SIDES, (contract.lower, contract.upper), strict=True) if level is not None
+    }
 
 
 def _vanilla_payoff(contract: Barrier) -> Payoff:
@@ -73,7 +75,9 @@ def barrier_value(
     levels, spot, touched = barriers(contract), market.spot, jnp.asarray(False)
     if contract.dates is None:
         touched = contract.touches(spot)
-        harmless = jnp.sqrt(levels[UPPER] * levels[LOWER]) if len(levels) == 2 else next(v * 2.0**s for s, v in levels.items())
+        harmless = (
+            jnp.sqrt(levels[UPPER] * levels[LOWER]) if len(levels) == 2 else next(v * 2.0**s for s, v in levels.items())
+        )
         spot = jnp.where(touched, harmless, spot)
     out = _knock_out(payoff, spot, levels, factors, rule, any_beyond)
     return Integral(
@@ -97,13 +101,12 @@ def _knock_out(
     error = residual * (abs(payoff.cash) + abs(payoff.at_hit) + abs(shares) * spot)
 
     if payoff.capped is not None:
-
         weights, capped = rule.weights * per_time, capped_transform(contours.right_nodes())[:, None]
 
         def in_time(values: jax.Array) -> jax.Array:
             return real_part(jnp.matmul(weights, values, precision="highest"))
 
-        free = in_time(factors.ratio * factors.first_step) * capped
+        free = jnp.stack([in_time(values) for values in factors.ratio * factors.first_step]) * capped
         parts = [contours.invert_either(free, jnp.log(spot / payoff.strike))]
         for side, level in levels.items():
             values = -in_time(absorbed[side] * continued[row(-side)]) * capped[row(-side)]
@@ -140,14 +143,14 @@ def _absorption(
     for side, level in levels.items():
         x = jnp.log(spot / level)
         beyond = side * x < 0
-        wave = jnp.exp(1j * nodes[row(side)] * jnp.where(beyond, 0.0, x)) * ~beyond
+        wave = elementary.exp(1j * nodes[row(side)] * jnp.where(beyond, 0.0, x)) * ~beyond
         sources[side] = wave * factors.first_step[row(side)] * continued[row(side)]
         direct[side], direct_at_poles[side] = 0.0, 0.0
         if factors.walk.interval is not None:
             # A spot beyond a discrete barrier may yet come back. Its source decays on the opposite contour.
 
             def from_beyond(side: int = side, x: jax.Array = x, beyond: jax.Array = beyond) -> tuple:
-                wave = jnp.exp(1j * nodes[row(-side)] * jnp.where(beyond, x, 0.0)) * beyond
+                wave = elementary.exp(1j * nodes[row(-side)] * jnp.where(beyond, x, 0.0)) * beyond
                 source = wave * factors.first_step[row(-side)] * elementary.exp(factors.log_own[row(-side)])
                 return contours.along(source, -side), -contours.at_poles(source, -side)
 

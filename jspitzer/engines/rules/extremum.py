@@ -78,6 +78,9 @@ def lookback_value(contract: Lookback | FloatingLookback, factors: Factors, rule
 def quantile_value(contract: Quantile, factors: Factors, maximum: Law, minimum: Law) -> Integral:
     """The Dassios–Port–Wendel identity: the α-quantile is the maximum over αT plus an independent minimum over the rest."""
     market, law = factors.walk.market, jax.tree.map(jnp.multiply, maximum, minimum)
-    capped, discount = law.capped(factors.contours, market.spot, contract.strike), jnp.exp(-market.rate * contract.maturity)
+    capped, discount = (
+        law.capped(factors.contours, market.spot, contract.strike),
+        jnp.exp(-market.rate * contract.maturity),
+    )
     value = vanilla_from_capped(contract.kind, market.spot * law.mean, contract.strike, capped.value)
     return Integral(discount * value, discount * capped.error)

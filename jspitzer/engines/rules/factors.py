@@ -9,6 +9,7 @@ from jspitzer.fields import Number
 from jspitzer.market import Market
 from jspitzer.models import LevyModel
 from jspitzer.transforms import elementary
+from jspitzer.transforms.compiling import stored
 from jspitzer.transforms.contours import Contours, row, whole, with_conjugate
 
 _NOTHING = -700.0  # A logarithm whose exponential is zero for every purpose, and that still multiplies safely.
@@ -55,17 +56,24 @@ class Factors(NamedTuple):
 
     @classmethod
     def of(cls, contours: Contours, walk: Walk, rates: jax.Array) -> "Factors":
-        normaliser = walk.normaliser(rates)[:, None]
+        # 1/R = 1 − z(exp(Δψ) − 1)/(1 − z) keeps its digits however close the dates are, and tends to 1 − ψ/s.
         if walk.interval is None:
-            reciprocal = 1 - whole(walk.exponent(contours.right_nodes()))[:, None] * (1 / normaliser)
-            first_step = jnp.ones((2, 1, 1))
+            z, unit, change = jnp.ones(1), 1.0, walk.exponent(contours.right_nodes())
         else:
-            # 1/R = 1 − z(exp(Δψ) − 1)/(1 − z) keeps its digits however close the dates are.
-            z, log_step = jnp.exp(-rates * walk.interval)[:, None], walk.log_step(contours)
-            reciprocal = 1 - whole(jnp.expm1(log_step))[:, None] * (z / (normaliser * walk.interval))
-            first_step = z * whole(jnp.exp(log_step))[:, None]
+            z, unit, change = elementary.exp(-rates * walk.interval), walk.interval, jnp.expm1(walk.log_step(contours))
+        change = stored(whole(change))[:, None]
+        reciprocal = 1 - change * stored(z / (unit * walk.normaliser(rates)))[:, None]
+        first_step = jnp.ones((2, 1, 1)) if walk.interval is None else z[:, None] * (1 + change)
         log_ratio = -elementary.log(reciprocal)
-        return cls(contours, walk, rates, log_ratio, *contours.log_factors(log_ratio), elementary.reciprocal(reciprocal), first_step)
+        return cls(
+            contours,
+            walk,
+            rates,
+            log_ratio,
+            *contours.log_factors(log_ratio),
+            elementary.reciprocal(reciprocal),
+            first_step,
+        )
 
     def continued(self) -> jax.Array:
         """φ₋ on the upper contour and φ₊ on the lower, each as R over the other."""

@@ -122,7 +122,9 @@ class IdentityMethod(Method):
 
     def solve(self, contract: Any, model: Any, market: Market) -> Valuation:
         if isinstance(contract, Perpetual):
-            return by_put(lambda *put: self._perpetual(contract.interval, *put), contract.kind, contract.strike, model, market)
+            return by_put(
+                lambda *put: self._perpetual(contract.interval, *put), contract.kind, contract.strike, model, market
+            )
         walk = walk_of(contract, model, market)
         region, rules, lengths = self.clock(contract, walk)
         contours, expected = self.contours(region)
@@ -130,7 +132,9 @@ class IdentityMethod(Method):
             factors = Factors.of(contours, walk, rules[0].nodes + market.rate)
 
             def european() -> Integral:
-                return Integral(*self.european(European(contract.kind, contract.strike, contract.maturity), model, market)[:2])
+                return Integral(
+                    *self.european(European(contract.kind, contract.strike, contract.maturity), model, market)[:2]
+                )
 
             result = barrier_value(contract, factors, rules[0], european, self._batch.any_beyond)
         elif isinstance(contract, Quantile):
