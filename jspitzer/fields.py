@@ -3,7 +3,6 @@
 A rule is stated once and serves twice: it raises on concrete numbers, and gives a mask on traced ones.
 """
 
-import copy
 import dataclasses
 from collections.abc import Iterator
 from typing import Any, NamedTuple, Self, TypeAlias
@@ -66,8 +65,8 @@ class Rule(NamedTuple):
 
     def enforce(self, owner: str) -> None:
         """Raise a `ValueError` if the rule is known to be broken."""
-        holds = True if self.holds is True else known(self.holds)
-        if holds is None or np.all(holds):
+        holds = True if self.holds is True or self.holds is np.True_ else known(self.holds)
+        if holds is None or holds is True or holds.all():
             return
         value = known(self.value)
         if value is None:
@@ -96,11 +95,13 @@ def finite(field: str, value: Number) -> Rule:
 class Record(eqx.Module):
     """An immutable pytree."""
 
+    # Equinox makes a new pytree of a method on every look-up, which would cost more than a price does.
+    __getattribute__ = object.__getattribute__
+
     def replace(self, **fields: Any) -> Self:
         """A copy with other field values, neither converted nor checked."""
-        result = copy.copy(self)
-        for name, value in fields.items():
-            object.__setattr__(result, name, value)
+        result = object.__new__(type(self))
+        vars(result).update(vars(self), **fields)
         return result
 
 

@@ -138,13 +138,6 @@ def balance(rate: Number, dividend: Number) -> jax.Array:
     return jnp.maximum(jnp.log(jnp.where(deep, jnp.divide(rate, dividend), 1.0)), _DEEPEST_BOUNDARY)
 
 
-def refuse_barriers(method: Any, contract: Any, model: Any) -> None:
-    """Raise a `ValueError` for a Bermudan with barriers, whose exercise region need not be one interval."""
-    if any(getattr(contract, side, None) is not None for side in ("lower", "upper")):
-        able = "Contour or Hilbert" if isinstance(model, AdditiveModel) else "MarkovChain"
-        raise ValueError(f"{type(method).__name__} cannot price Bermudan with barriers; use {able}")
-
-
 def once_if_alike(transition: Callable[[Number, Number], Any], contract: Any, model: Any) -> Callable:
     """`transition(start, end)`, worked out only once if all the contract's steps have the same law."""
     if isinstance(contract.dates, Times) or not isinstance(model, LevyModel):

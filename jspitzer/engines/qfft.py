@@ -9,9 +9,9 @@ import jax.numpy as jnp
 
 from jspitzer.contracts import American, Bermudan, Contract
 from jspitzer.engines.base import Method, Valuation, check_size
-from jspitzer.engines.lattice import Region
 from jspitzer.engines.extrapolation import extrapolate
-from jspitzer.engines.put_frame import PutFrame, Steps, once_if_alike, refuse_barriers
+from jspitzer.engines.lattice import Region
+from jspitzer.engines.put_frame import PutFrame, Steps, once_if_alike
 from jspitzer.engines.sizes import check_choice, date_count
 from jspitzer.fields import Number
 from jspitzer.market import Market
@@ -55,7 +55,6 @@ class QFFT(Method):
         return self.replace(_stretch=2.0)
 
     def candidates(self, contract: Contract, model: Model, market: Market, tol: float) -> list[Method]:
-        refuse_barriers(self, contract, model)
         count = date_count(self, contract, _MAX_DATES)
         if self.points is not None:
             return [self]
@@ -69,7 +68,6 @@ class QFFT(Method):
     def solve(self, contract: Any, model: Any, market: Market) -> Valuation:
         if isinstance(contract, American):
             return self._american(contract, model, market)
-        refuse_barriers(self, contract, model)
         date_count(self, contract, _MAX_DATES)
         frame, size = PutFrame.of(contract, model, market), self.points or _POINTS[0]
         span = frame.span(contract.maturity, self._stretch, early=isinstance(contract, Bermudan))

@@ -1,6 +1,7 @@
 """Refining a method until its error estimate meets the tolerance, which takes concrete inputs."""
 
 import functools
+import itertools
 import warnings
 from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
@@ -14,6 +15,7 @@ from jspitzer.pricing.evaluation import evaluate
 from jspitzer.pricing.inputs import Inputs
 from jspitzer.transforms.compiling import run_now
 
+_ROUNDING = 1e-10  # An error below this that a finer grid does not lessen is rounding, and no grid will.
 RIVAL_SAFETY = 2.0  # Two discretisations may err to the same side, so their distance can understate either error.
 
 
@@ -29,8 +31,10 @@ class Attempt(NamedTuple):
     excess: np.ndarray
 
     @property
-    def worst(self) -> float:
-        return float(np.max(np.nan_to_num(self.excess, nan=np.inf, posinf=np.inf), initial=0.0))
+    def shortfall(self) -> tuple[int, float]:
+        """How many elements failed outright, and the worst excess among the rest. Less is better."""
+        finite = np.isfinite(self.excess)
+        return int(np.sum(~finite)), float(np.max(self.excess, where=finite, initial=0.0))
 
 
 def with_rival(method: Method, inputs: Inputs, run: Callable[..., Valuation] = evaluate) -> Valuation:
@@ -75,20 +79,21 @@ def refine(
     """
     with jax.core.eval_context():  # The inputs are concrete even if the caller is being traced.
         tols = tolerance(inputs, tol)
-        best = None
-        for ladder in _ladders(methods, inputs, float(np.min(tols, initial=1.0))):
-            for method in ladder:
-                attempt = run(method, tols * inputs.scale)
-                if attempt.worst <= 1 or (method.statistical and tol is None):
-                    return attempt
-                if best is None or attempt.worst < best.worst:
-                    best = attempt
+        tightest, best = float(np.min(tols, initial=1.0)), None
+        for method in itertools.chain.from_iterable(_ladders(methods, inputs, tightest)):
+            attempt = run(method, tols * inputs.scale)
+            if np.all(attempt.excess <= 1) or (method.statistical and tol is None):
+                return attempt
+            if best is None or attempt.shortfall < best.shortfall:
+                best = attempt
+            elif best.shortfall < (0, _ROUNDING / tightest):
+                break
     assert best is not None
     missed = ~(best.excess <= 1)
     which = f" for {missed.sum()} of {missed.size} elements" if missed.size > 1 else ""
     warnings.warn(
         f"{type(inputs.contract).__name__} under {type(inputs.model).__name__}: the estimated error of the {what} is "
-        f"{best.worst:.2g} times what tol={np.min(tols):g} allows{which}, by {type(best.method).__name__} at its best",
+        f"{np.max(best.excess):.2g} times what tol={tightest:g} allows{which}, by {type(best.method).__name__} at its best",
         AccuracyWarning,
         stacklevel=4,
     )

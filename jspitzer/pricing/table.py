@@ -1,5 +1,6 @@
 """The one table of which method prices which contract under which model."""
 
+import functools
 from typing import NamedTuple
 
 from jspitzer.contracts import (
@@ -58,9 +59,9 @@ TABLE = (
     Row(Hilbert, (Quantile,), LevyModel, (COUNT,)),
     Row(Spitzer, (*BARRIERS, *LOOKBACKS, Quantile, Perpetual), LevyModel, REGULAR),
     Row(Green, (Perpetual,), LevyModel),
-    Row(COS, (*VANILLAS, *EXERCISABLE), AdditiveModel),
-    Row(COS, (European, Bermudan), LocalModel),
-    Row(QFFT, (European, *EXERCISABLE), AdditiveModel),
+    Row(COS, (*VANILLAS, *EXERCISABLE), AdditiveModel, knock_outs=False),
+    Row(COS, (European, Bermudan), LocalModel, knock_outs=False),
+    Row(QFFT, (European, *EXERCISABLE), AdditiveModel, knock_outs=False),
     Row(MarkovChain, (*VANILLAS, *BARRIERS, *EXERCISABLE), LevyModel),
     Row(MonteCarlo, (*VANILLAS, *BARRIERS, *LOOKBACKS, Quantile), AdditiveModel),
 )
@@ -76,28 +77,43 @@ def monitoring(contract: Contract) -> str | None:
     return CONTINUOUS if contract.dates is None else SCHEDULE if isinstance(contract.dates, Times) else COUNT
 
 
+def _knocks_out(contract: Contract) -> bool:
+    return isinstance(contract, Bermudan) and not (contract.lower is None and contract.upper is None)
+
+
 def able_methods(contract: Contract, model: Model) -> list[type[Method]]:
     """The methods that price a pair, the default first."""
     dates = monitoring(contract)
     rows = (row for row in TABLE if isinstance(contract, row.contracts) and isinstance(model, row.models))
     rows = (row for row in rows if dates is None or dates in row.monitoring)
-    knocks_out = isinstance(contract, Bermudan) and not (contract.lower is None and contract.upper is None)
-    return list(dict.fromkeys(row.method for row in rows if row.knock_outs or not knocks_out))
+    return list(dict.fromkeys(row.method for row in rows if row.knock_outs or not _knocks_out(contract)))
+
+
+@functools.cache
+def _bare(method: type[Method]) -> Method:
+    """A method with no arguments."""
+    return method()
 
 
 def choose(contract: Contract, model: Model, method: Method | None) -> list[Method]:
     """The caller's method, or else the default and its fallbacks. A `ValueError` says which methods would serve."""
     able = able_methods(contract, model)
-    if isinstance(method, Contour) and method.nodes is None and method == Contour() and {Contour, Hilbert} & set(able):
+    if (
+        isinstance(method, Contour)
+        and method.nodes is None
+        and method == _bare(Contour)
+        and {Contour, Hilbert} & set(able)
+    ):
         method = None  # A bare Contour is the default, which hands over to the uniform grid where it cannot serve.
     if method is None and able and not able[0].statistical:
-        return [able[0](), *(fallback() for fallback in FALLBACKS if fallback in able[1:])]
+        return [_bare(able[0]), *(_bare(fallback) for fallback in FALLBACKS if fallback in able[1:])]
     if isinstance(method, tuple(able)):
         return [method]
     if method is not None and not isinstance(method, Method):
         raise ValueError(f"method must be an instance such as Contour(), but is {method!r}")
     dates = monitoring(contract)
-    pair = f"{type(contract).__name__}{f' with {dates}' if dates else ''} under {type(model).__name__}"
+    terms = "barriers" if _knocks_out(contract) else dates
+    pair = f"{type(contract).__name__}{f' with {terms}' if terms else ''} under {type(model).__name__}"
     if not able:
         advice = "; give it dates" if dates == CONTINUOUS and able_methods(contract.replace(dates=1), model) else ""
         raise ValueError(f"no method prices {pair}{advice}")

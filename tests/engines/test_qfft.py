@@ -41,7 +41,7 @@ def test_american_calls_of_table_1(extrapolation, printed):
 def test_refusals():
     with pytest.raises(ValueError, match="density must be 'fft' or 'direct'"):
         js.QFFT(density="slow")
-    with pytest.raises(ValueError, match="with barriers; use Contour or Hilbert"):
+    with pytest.raises(ValueError, match="with barriers under NIG; use Hilbert"):
         js.price(js.Bermudan("put", 100.0, 1.0, 10, lower=80.0), NIG, MARKET, method=js.QFFT())
     with pytest.raises(ValueError, match="at most 100,000"):
         js.price(js.Bermudan("put", 100.0, 1.0, 10**9), NIG, MARKET, method=js.QFFT())

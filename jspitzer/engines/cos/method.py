@@ -12,9 +12,9 @@ from jspitzer.contracts import American, Bermudan, Contract, Digital
 from jspitzer.engines.base import Method, Valuation, check_size
 from jspitzer.engines.cos import expansion
 from jspitzer.engines.cos.series import Basis, Continuation, truncation_error
-from jspitzer.engines.markov_chain import MarkovChain
 from jspitzer.engines.extrapolation import extrapolate
-from jspitzer.engines.put_frame import PutFrame, Steps, once_if_alike, refuse_barriers
+from jspitzer.engines.markov_chain import MarkovChain
+from jspitzer.engines.put_frame import PutFrame, Steps, once_if_alike
 from jspitzer.engines.sizes import check_choice, date_count
 from jspitzer.fields import Number
 from jspitzer.market import Market
@@ -51,7 +51,6 @@ class COS(Method):
         return self.replace(_stretch=1.5)
 
     def candidates(self, contract: Contract, model: Model, market: Market, tol: float) -> list[Method]:
-        refuse_barriers(self, contract, model)
         return list(self._ladder(contract, model))
 
     def _ladder(self, contract: Contract, model: Model) -> list["COS"]:
@@ -70,7 +69,6 @@ class COS(Method):
         return (self.terms or _TERMS[1]) * (512 if isinstance(contract, American | Bermudan) else 64)
 
     def solve(self, contract: Any, model: Any, market: Market) -> Valuation:
-        refuse_barriers(self, contract, model)
         sized: Any = self._ladder(contract, model)[0]
         if isinstance(contract, American):
             bermudans = (
