@@ -1,9 +1,34 @@
 import os
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
 
 import jspitzer  # noqa: F401  Turns on double precision before any test imports JAX.
+
+pytest.register_assert_rewrite("tests.support")
+
+
+def pytest_configure():
+    """XLA's older emitters compile in half the time. A release without them aborts on the flag, so a child tries it."""
+    flags = os.environ.get("XLA_FLAGS", "")
+    if "xla_cpu_use_fusion_emitters" not in flags:
+        quicker = {"XLA_FLAGS": f"{flags} --xla_cpu_use_fusion_emitters=false".strip()}
+        trial = [sys.executable, "-c", "import jax; jax.numpy.zeros(1)"]
+        if subprocess.run(trial, env=os.environ | quicker, capture_output=True).returncode == 0:
+            os.environ.update(quicker)
+
+
+@pytest.fixture(scope="module")
+def unoptimised():
+    """Compile in half the time, for a module that spends its time compiling rather than running."""
+    import jax
+
+    before = jax.config.read("jax_disable_most_optimizations")
+    jax.config.update("jax_disable_most_optimizations", True)
+    yield
+    jax.config.update("jax_disable_most_optimizations", before)
 
 
 @pytest.fixture(scope="session")
