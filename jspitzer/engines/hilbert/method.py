@@ -49,7 +49,7 @@ _GUESSING_WORK = 2**24  # Estimates are wary of paths of finite variation, so a 
 _GUESSED_POINTS = 2**16  # …this many points, whichever is more.
 _AMERICAN_DATES = 256  # Enough for 1e-6 over a year at ordinary rates.
 _LEAK_PER_TOL = 1e-2
-_RIVAL_STRETCH = 1.4
+_RIVAL_STRETCH = 1.6  # Twice the distance to the rival then covers even an error of first order.
 
 
 class Hilbert(Method):

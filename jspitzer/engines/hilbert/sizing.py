@@ -16,7 +16,7 @@ from jspitzer.models import AdditiveModel
 # Each size is a compilation, so the cheap ones are few.
 SIZES = 2 ** np.array([10, 12, *range(14, 23)])
 _SAMPLES = 16  # So many steps stand for all of a contract's.
-_USABLE = 0.55  # The share of the frequencies that both the filter and the rival's longer period leave.
+_USABLE = 0.5  # The share of the frequencies that both the filter and the rival's longer period leave.
 _LEVELS = ("strike", "lower", "upper", "extreme")
 
 
