@@ -39,7 +39,7 @@ def draw_smiles(path: Path, fit: Fit, quotes: Quotes, name: str) -> None:
         residual = figure.add_subplot(grid[2 * row + 1, column], sharex=smile)
         here = table[quotes.maturity == expiry.maturity]
         _draw_expiry(smile, residual, here[np.argsort(here[:, 0])], quotes.forward(expiry.maturity))
-        smile.set_title(f"{365 * expiry.maturity:.4g} days: RMSE {expiry.vol_rmse:.2%}", fontsize="medium")
+        smile.set_title(f"{round(365 * expiry.maturity, 1):g} days: RMSE {expiry.vol_rmse:.2%}", fontsize="medium")
         if column == 0:
             smile.set_ylabel("implied volatility, %")
             residual.set_ylabel("model − mid")

@@ -15,7 +15,7 @@ from jspitzer.fitting.targets import Target
 # A parameter's distance from an edge is compared with the typical one. Beyond these factors, in turn, it may be at
 # its edge; it is there whatever the quotes say; and it may go no further.
 _NEAR, _EDGE, _LIMIT = 1e1, 1e3, 1e5
-# The loss flattens exponentially towards an edge, so it balances a pull of this strength at about 0.2% of the RMSE.
+# The loss flattens exponentially towards an edge, so it balances a pull of this strength at about 0.1% of the RMSE.
 _PULL = 1e-4
 _SLIP = 0.25  # A coordinate that would move this far without the pull is held by the pull, not by the quotes.
 

@@ -171,7 +171,7 @@ def _model_class(name: str, module: Any) -> type[Model]:
     return found[-1]
 
 
-def _subclasses(kind: type) -> Iterator[type]:
+def _subclasses(kind: Any) -> Iterator[type]:
     for subclass in kind.__subclasses__():
         yield subclass
         yield from _subclasses(subclass)
