@@ -146,6 +146,7 @@ class Limit(Exercise):
             return self.bermudan(grid, only_first(Steps.of(longer), count), self.walk.transition(grid, longer))
 
         runs = jax.lax.map(bermudan, jnp.array([most / 4, most / 2, most]))
-        limit = extrapolate([Valuation(*run) for run in zip(*runs, strict=True)], self.contract, self.market)
+        separate = [Valuation(runs.price[n], runs.error[n], runs.boundary[n, : most >> 2 - n]) for n in range(3)]
+        limit = extrapolate(separate, self.contract, self.market)
         # Within a step's move of the boundary, the limit was measured to err by up to 1.8 times its last change.
         return limit._replace(error=2 * limit.error)
