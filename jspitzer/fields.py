@@ -65,8 +65,10 @@ class Rule(NamedTuple):
 
     def enforce(self, owner: str) -> None:
         """Raise a `ValueError` if the rule is known to be broken."""
-        holds = True if self.holds is True or self.holds is np.True_ else known(self.holds)
-        if holds is None or holds is True or holds.all():
+        if self.holds is True or self.holds is np.True_:  # The usual case, and a quick one.
+            return
+        holds = known(self.holds)
+        if holds is None or holds.all():
             return
         value = known(self.value)
         if value is None:

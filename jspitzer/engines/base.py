@@ -64,10 +64,3 @@ class Method(Record):
     def footprint(self, contract: Contract, model: Model) -> int:
         """Roughly the bytes that one price works in. It sets how many are computed at once."""
         return 2**25
-
-
-def check_size(owner: str, name: str, size: int | None, least: int, most: int, multiple: int = 1) -> None:
-    """Raise a `ValueError` unless a method's size is None or a whole number within its limits."""
-    if size is not None and not (isinstance(size, int) and least <= size <= most and size % multiple == 0):
-        what = f"a multiple of {multiple}" if multiple > 1 else "a whole number"
-        raise ValueError(f"{owner}: {name} must be {what} from {least} to {most:,}, but is {size!r}")

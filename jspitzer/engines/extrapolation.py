@@ -8,7 +8,7 @@ from jspitzer.engines.base import Valuation
 from jspitzer.market import Market
 
 # Near the boundary a Bermudan's error is not yet proportional to its step, and two extrapolations can agree although
-# both are wrong. Under Black–Scholes they miss by at most this share of the last doubling's gain, in a zone that reaches
+# both are wrong. Under Black–Scholes they miss by at most this share of the last doubling's gain, in a zone that goes
 # this far to each side. The unit is how far the boundary moves between the coarsest and finest runs.
 _SHARE, _INSIDE, _OUTSIDE = 0.35, 3.0, 6.0
 

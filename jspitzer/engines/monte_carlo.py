@@ -10,8 +10,8 @@ import numpy as np
 from jspitzer.contracts import Barrier, Contract, FloatingLookback, Lookback, NoTouch, OneTouch, Quantile
 from jspitzer.contracts.base import vanilla_payoff
 from jspitzer.contracts.extremum import extreme_so_far
-from jspitzer.engines.base import Method, Valuation, check_size
-from jspitzer.engines.sizes import check_choice, date_count
+from jspitzer.engines.base import Method, Valuation
+from jspitzer.engines.sizes import check_choice, check_size, date_count
 from jspitzer.fields import Times
 from jspitzer.market import Market
 from jspitzer.models import LevyModel, Model
@@ -51,7 +51,7 @@ class MonteCarlo(Method):
     statistical: ClassVar[bool] = True
 
     def __check_init__(self) -> None:
-        check_size("MonteCarlo", "paths", self.paths, 2, _MAX_DRAWS)
+        check_size(self, "paths", 2, _MAX_DRAWS)
         check_choice(self, "estimator", "sort", "dassios")
 
     def solve(self, contract: Any, model: Any, market: Market) -> Valuation:

@@ -82,7 +82,9 @@ class PutFrame(NamedTuple):
         """The span under a model with independent increments."""
 
         def generating(p: jax.Array) -> jax.Array:
-            return self.exponent(-1j * p, 0.0, maturity).real + self.rate * maturity
+            """Each part is monotone in time, whereas their sum need not be if the model changes."""
+            spread = self.model.log_characteristic(self.argument(-1j * p), 0.0, maturity).real
+            return jnp.maximum(spread, 0.0) + jnp.maximum(p * (self.rate - self.dividend) * maturity, 0.0)
 
         return self.span_for(stretch * self.reach(generating, self.model), stretch, early=early)
 

@@ -8,11 +8,11 @@ import jax
 import jax.numpy as jnp
 
 from jspitzer.contracts import American, Bermudan, Contract
-from jspitzer.engines.base import Method, Valuation, check_size
+from jspitzer.engines.base import Method, Valuation
 from jspitzer.engines.extrapolation import extrapolate
 from jspitzer.engines.lattice import Region
 from jspitzer.engines.put_frame import PutFrame, Steps, once_if_alike
-from jspitzer.engines.sizes import check_choice, date_count
+from jspitzer.engines.sizes import check_choice, check_size, date_count
 from jspitzer.fields import Number
 from jspitzer.market import Market
 from jspitzer.models import Model
@@ -49,7 +49,7 @@ class QFFT(Method):
     def __check_init__(self) -> None:
         check_choice(self, "density", "fft", "direct")
         check_choice(self, "extrapolation", *_EXTRAPOLATIONS)
-        check_size("QFFT", "points", self.points, 16, _MAX_POINTS if self.density == "fft" else _MAX_DIRECT_POINTS)
+        check_size(self, "points", 16, _MAX_POINTS if self.density == "fft" else _MAX_DIRECT_POINTS)
 
     def rival(self) -> "QFFT":
         return self.replace(_stretch=2.0)

@@ -15,6 +15,14 @@ def check_choice(method: Any, field: str, *allowed: Any) -> None:
         )
 
 
+def check_size(method: Any, field: str, least: int, most: int, multiple: int = 1) -> None:
+    """Raise a `ValueError` unless a method's size is None or a whole number within its limits."""
+    size = getattr(method, field)
+    if size is not None and not (isinstance(size, int) and least <= size <= most and size % multiple == 0):
+        what = f"a multiple of {multiple}" if multiple > 1 else "a whole number"
+        raise ValueError(f"{type(method).__name__}: {field} must be {what} from {least} to {most:,}, but is {size!r}")
+
+
 def date_count(method: Any, contract: Contract, limit: int) -> int:
     """The dates to step through, which is 1 if the contract has none, or a `ValueError` beyond `limit`."""
     dates = getattr(contract, "dates", 1)

@@ -8,9 +8,10 @@ import jax.numpy as jnp
 import numpy as np
 
 from jspitzer.contracts import Contract, Perpetual
-from jspitzer.engines.base import Method, Valuation, check_size
+from jspitzer.engines.base import Method, Valuation
 from jspitzer.engines.contour.european import european_value
 from jspitzer.engines.rules.method import IdentityMethod, Region
+from jspitzer.engines.sizes import check_choice, check_size
 from jspitzer.fields import Number
 from jspitzer.market import Market
 from jspitzer.models import Model
@@ -32,9 +33,8 @@ class UniformMethod(IdentityMethod):
     filter: str = eqx.field(default="exponential", static=True)
 
     def __check_init__(self) -> None:
-        check_size(type(self).__name__, "points", self.points, 256, 2**20, multiple=2)
-        if self.filter not in _FILTERS:
-            raise ValueError(f"{type(self).__name__}: filter must be 'exponential' or 'planck', but is {self.filter!r}")
+        check_size(self, "points", 256, 2**20, multiple=2)
+        check_choice(self, "filter", *_FILTERS)
 
     @property
     def _size(self) -> int:

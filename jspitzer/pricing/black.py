@@ -91,9 +91,10 @@ def black_vol(sign: Number, strike: Number, maturity: Number, price: Number, mar
     forward_value, lesser, distance = _legs(strike, maturity, market)
     intrinsic = _intrinsic(sign, forward_value)
     time_value = (price - intrinsic) / lesser
-    # An intrinsic value is a difference of legs, and carries their rounding.
-    rounding = jnp.where(intrinsic > 0, 2 * jnp.finfo(time_value.dtype).eps * jnp.exp(distance), 0.0)
-    inside = (time_value > rounding) & (time_value < 1 - rounding) & (maturity > 0)
+    # An intrinsic value is a difference of legs, and carries their rounding. The upper bound is a leg, with its own.
+    ulps = 2 * jnp.finfo(time_value.dtype).eps
+    rounding = jnp.where(intrinsic > 0, ulps * jnp.exp(distance), 0.0)
+    inside = (time_value > rounding) & (time_value < 1 - rounding - ulps) & (maturity > 0)
     deviation = _deviation(*jnp.broadcast_arrays(jnp.where(inside, distance, 0.0), jnp.where(inside, time_value, 0.1)))
     at_bound = (abs(time_value) <= rounding) & (maturity > 0)
     return jnp.where(inside, deviation / jnp.sqrt(jnp.where(inside, maturity, 1.0)), jnp.where(at_bound, 0.0, jnp.nan))

@@ -93,7 +93,8 @@ def refine(
     which = f" for {missed.sum()} of {missed.size} elements" if missed.size > 1 else ""
     warnings.warn(
         f"{type(inputs.contract).__name__} under {type(inputs.model).__name__}: the estimated error of the {what} is "
-        f"{np.max(best.excess):.2g} times what tol={tightest:g} allows{which}, by {type(best.method).__name__} at its best",
+        f"{np.max(best.excess):.2g} times what tol={tightest:g} allows{which}, "
+        f"by {type(best.method).__name__} at its best",
         AccuracyWarning,
         stacklevel=4,
     )

@@ -44,7 +44,7 @@ class Row(NamedTuple):
 
     method: type[Method]
     contracts: tuple[type[Contract], ...]
-    models: type[Model]
+    models: type
     monitoring: tuple[str, ...] = DISCRETE
     knock_outs: bool = True  # Whether a Bermudan may have barriers.
 
@@ -107,7 +107,7 @@ def choose(contract: Contract, model: Model, method: Method | None) -> list[Meth
         method = None  # A bare Contour is the default, which hands over to the uniform grid where it cannot serve.
     if method is None and able and not able[0].statistical:
         return [_bare(able[0]), *(_bare(fallback) for fallback in FALLBACKS if fallback in able[1:])]
-    if isinstance(method, tuple(able)):
+    if method is not None and isinstance(method, tuple(able)):
         return [method]
     if method is not None and not isinstance(method, Method):
         raise ValueError(f"method must be an instance such as Contour(), but is {method!r}")

@@ -132,10 +132,6 @@ class Contours(Record):
         both = self._sum(conjugate_second(values), x, distance, shift)
         return jax.tree.map(lambda pair: jnp.where(above, pair[0], pair[1]), both)
 
-    def _wave(self, distance: Number) -> jax.Array:
-        """exp(iζ·distance) at the offsets."""
-        return elementary.exp_of_product(1j * self.offsets, distance)
-
     def _sum(self, values: jax.Array, x: Number, distance: Number, shift: Number = None) -> Integral:
         """The trapezoid rule on the upper contour, with its error.
 
@@ -146,10 +142,9 @@ class Contours(Record):
         first = jax.lax.stop_gradient(terms[..., :1, :])
         checks = np.stack([np.where(index % 2, 1j, -1j), index == index[-1]])
         rows = jnp.concatenate([terms, first * jnp.asarray(checks, complex)], axis=-2)
-        if shift is None:
-            wave = self._wave(distance)
-        else:
-            wave = self._wave(distance + shift) * (1 - 1j * self.offsets * shift)
+        wave = elementary.exp_of_product(1j * self.offsets, distance if shift is None else distance + shift)
+        if shift is not None:
+            wave *= 1 - 1j * self.offsets * shift
         sums = jnp.matmul(rows, wave, precision="highest").real
         size = jnp.sum(abs(first.real) + abs(first.imag), axis=(-2, -1)) + jnp.finfo(sums.dtype).tiny
         damping = jnp.exp(-self.centre * x)

@@ -42,7 +42,7 @@ def _trace(shape: Shape, count: int) -> tuple[jax.Array, jax.Array]:
     """The nodes ζ at Im w = angle/2, midway between the real axis and the strip's edge, and their weights."""
     step = shape.length / count
     even = step * (jnp.arange(count) + 0.5)
-    # A step may grow as the whole fall over what remains of it. This exponential stays below that, and is odd and analytic.
+    # A step may grow as the whole fall over what remains of it. This odd, analytic growth stays below that.
     pace, onset = 0.16 * shape.fall, shape.easing + 0.42 * shape.fall
     ahead, behind = jnp.exp((even - onset) / pace), jnp.exp((-even - onset) / pace)
     position, step = even + pace * (ahead - behind), step * (1 + ahead + behind)

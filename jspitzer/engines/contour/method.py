@@ -8,7 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from jspitzer.contracts import American, Barrier, Bermudan, Contract, Digital, European, Perpetual
-from jspitzer.engines.base import Method, Valuation, check_size
+from jspitzer.engines.base import Method, Valuation
 from jspitzer.engines.batching import broadcast
 from jspitzer.engines.contour.bermudan import bermudan_put, has_two_boundaries, recursion_site
 from jspitzer.engines.contour.european import european_site, european_value
@@ -18,6 +18,7 @@ from jspitzer.engines.duality import by_put, put_terms
 from jspitzer.engines.extrapolation import extrapolate
 from jspitzer.engines.rules.factors import Walk
 from jspitzer.engines.rules.method import IdentityMethod, Region, walk_of
+from jspitzer.engines.sizes import check_size
 from jspitzer.fields import Number, is_double
 from jspitzer.market import Market
 from jspitzer.models import Model
@@ -48,9 +49,9 @@ class Contour(IdentityMethod):
     dates: int | None = eqx.field(default=None, static=True)
 
     def __check_init__(self) -> None:
-        check_size("Contour", "nodes", self.nodes, 8, 4096)
-        check_size("Contour", "terms", self.terms, 8, 512)
-        check_size("Contour", "dates", self.dates, 8, _MAX_DATES, multiple=4)
+        check_size(self, "nodes", 8, 4096)
+        check_size(self, "terms", 8, 512)
+        check_size(self, "dates", 8, _MAX_DATES, multiple=4)
 
     @property
     def _count(self) -> int:

@@ -15,7 +15,7 @@ ANGLES = np.array([1.35, 1.15, 0.95, 0.77, 0.62, 0.48, 0.35, 0.24, 0.15, 0.08, 0
 RADII = np.concatenate([2.0 ** np.arange(16), 2.0 ** np.arange(17, 38, 3)])
 _RAYS = np.exp(1j * np.concatenate([ANGLES, -ANGLES, [0.0]]))[:, None] * RADII
 
-# A characteristic function below exp(−_DEAD) on the real axis counts as zero. On a contour it is below the root of that.
+# A characteristic function below exp(−_DEAD) on the real axis counts as zero. On a contour it is below the root.
 _DEAD = 50.0
 
 

@@ -9,13 +9,13 @@ import jax
 import jax.numpy as jnp
 
 from jspitzer.contracts import American, Bermudan, Contract, Digital
-from jspitzer.engines.base import Method, Valuation, check_size
+from jspitzer.engines.base import Method, Valuation
 from jspitzer.engines.cos import expansion
 from jspitzer.engines.cos.series import Basis, Continuation, truncation_error
 from jspitzer.engines.extrapolation import extrapolate
 from jspitzer.engines.markov_chain import MarkovChain
 from jspitzer.engines.put_frame import PutFrame, Steps, once_if_alike
-from jspitzer.engines.sizes import check_choice, date_count
+from jspitzer.engines.sizes import check_choice, check_size, date_count
 from jspitzer.fields import Number
 from jspitzer.market import Market
 from jspitzer.models import LocalModel, Model
@@ -43,9 +43,9 @@ class COS(Method):
     _stretch: Number = 1.0  # The rival's wider span tests the truncation of both the span and the series.
 
     def __check_init__(self) -> None:
-        check_size("COS", "terms", self.terms, 8, _MAX_TERMS)
+        check_size(self, "terms", 8, _MAX_TERMS)
         check_choice(self, "order", 0, 1, 2)
-        check_size("COS", "dates", self.dates, 4, _MAX_DATES, multiple=4)
+        check_size(self, "dates", 4, _MAX_DATES, multiple=4)
 
     def rival(self) -> "COS":
         return self.replace(_stretch=1.5)

@@ -19,7 +19,7 @@ from jspitzer.contracts import (
     OneTouch,
     Quantile,
 )
-from jspitzer.engines.base import Method, Valuation, check_size
+from jspitzer.engines.base import Method, Valuation
 from jspitzer.engines.hilbert.barriers import Knock, Vanilla
 from jspitzer.engines.hilbert.exercise import Exercise, Limit, RunningExtreme
 from jspitzer.engines.hilbert.extrema import Extremum, Rank
@@ -27,7 +27,7 @@ from jspitzer.engines.hilbert.grid import Grid
 from jspitzer.engines.hilbert.problem import Problem
 from jspitzer.engines.hilbert.sizing import SIZES, decay_order, likely_points
 from jspitzer.engines.hilbert.walk import KEPT_MODES
-from jspitzer.engines.sizes import date_count
+from jspitzer.engines.sizes import check_size, date_count
 from jspitzer.market import Market
 
 _PROBLEMS: dict[Any, type[Problem]] = {

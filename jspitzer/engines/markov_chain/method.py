@@ -8,13 +8,13 @@ import jax.numpy as jnp
 import numpy as np
 
 from jspitzer.contracts import American, Bermudan, Contract
-from jspitzer.engines.base import Method, Valuation, check_size
+from jspitzer.engines.base import Method, Valuation
 from jspitzer.engines.batching import broadcast
+from jspitzer.engines.extrapolation import extrapolate
 from jspitzer.engines.markov_chain import rules
 from jspitzer.engines.markov_chain.chain import Chain
 from jspitzer.engines.markov_chain.grid import Grid
-from jspitzer.engines.extrapolation import extrapolate
-from jspitzer.engines.sizes import date_count
+from jspitzer.engines.sizes import check_size, date_count
 from jspitzer.fields import Number, Times
 from jspitzer.market import Market
 from jspitzer.models import LocalLevy, LocalModel, Model
@@ -44,9 +44,9 @@ class MarkovChain(Method):
     _coarse: Number = 0.0  # 1 for the rival, which is coarser in both space and time.
 
     def __check_init__(self) -> None:
-        check_size("MarkovChain", "states", self.states, 64, _MAX_STATES)
-        check_size("MarkovChain", "steps", self.steps, 1, _MAX_STEPS)
-        check_size("MarkovChain", "dates", self.dates, 4, _MAX_DATES, multiple=4)
+        check_size(self, "states", 64, _MAX_STATES)
+        check_size(self, "steps", 1, _MAX_STEPS)
+        check_size(self, "dates", 4, _MAX_DATES, multiple=4)
 
     def rival(self) -> "MarkovChain":
         return self.replace(_coarse=1.0)

@@ -49,40 +49,36 @@ def _vanilla_payoff(contract: Barrier) -> Payoff:
     return Payoff(strike * (inside | above), -1.0 * above, 1.0 * inside, inner)
 
 
-def barrier_value(
-    contract: Barrier | OneTouch | NoTouch, factors: Factors, rule: Bromwich, european: Any, any_beyond: Any
-) -> Integral:
-    """The value of a barrier or touch option, for each row of the rule's weights.
-
-    The factors' rates are the rule's nodes plus the interest rate. `european()` prices the option without barriers,
-    and `any_beyond` says whether any spot of the batch is beyond a barrier.
-    """
-    market = factors.walk.market
-    discount = jnp.exp(-market.rate * contract.maturity)
-    sure = Integral(jnp.zeros(()), jnp.zeros(()))  # What is paid whatever the path does.
+def _payoff(contract: Barrier | OneTouch | NoTouch) -> Payoff:
+    """The contract as a knock-out. A knock-in leaves out its European, and a late one-touch its sure payment."""
     if isinstance(contract, NoTouch):
-        payoff = Payoff(cash=1.0)
-    elif isinstance(contract, OneTouch) and contract.at_hit:
-        payoff = Payoff(at_hit=1.0)
-    elif isinstance(contract, OneTouch):
-        payoff, sure = Payoff(cash=-1.0), sure._replace(value=discount)
-    elif contract.knock == "out":
-        payoff = _vanilla_payoff(contract)._replace(at_hit=contract.rebate)
-    else:
-        out, sure = _vanilla_payoff(contract), european()
-        payoff = Payoff(contract.rebate - out.cash, -out.shares, -out.capped, out.strike)
+        return Payoff(cash=1.0)
+    if isinstance(contract, OneTouch):
+        return Payoff(at_hit=1.0) if contract.at_hit else Payoff(cash=-1.0)
+    vanilla = _vanilla_payoff(contract)
+    if contract.knock == "out":
+        return vanilla._replace(at_hit=contract.rebate)
+    return Payoff(contract.rebate - vanilla.cash, -vanilla.shares, -vanilla.capped, vanilla.strike)
 
-    levels, spot, touched = barriers(contract), market.spot, jnp.asarray(False)
-    if contract.dates is None:
-        touched = contract.touches(spot)
-        harmless = (
-            jnp.sqrt(levels[UPPER] * levels[LOWER]) if len(levels) == 2 else next(v * 2.0**s for s, v in levels.items())
-        )
-        spot = jnp.where(touched, harmless, spot)
-    out = _knock_out(payoff, spot, levels, factors, rule, any_beyond)
-    return Integral(
-        sure.value + jnp.where(touched, payoff.at_hit, out.value), sure.error + jnp.where(touched, 0.0, out.error)
-    )
+
+def barrier_value(
+    contract: Barrier | OneTouch | NoTouch, factors: Factors, rule: Bromwich, any_beyond: Any
+) -> Integral:
+    """The value of a barrier or touch option for each row of the rule's weights, less the European for a knock-in.
+
+    The factors' rates are the rule's nodes plus the interest rate. `any_beyond` says whether any spot of the batch is
+    beyond a barrier.
+    """
+    market, payoff, levels = factors.walk.market, _payoff(contract), barriers(contract)
+    touched = contract.touches(market.spot) & (contract.dates is None)
+    # A touched contract is settled below. Meanwhile any spot inside the corridor keeps the arithmetic finite.
+    inside = [level * 2.0**side for side, level in levels.items()]
+    spot = jnp.where(touched, jnp.sqrt(inside[0] * inside[-1]), market.spot)
+    alive = _knock_out(payoff, spot, levels, factors, rule, any_beyond)
+    value = jnp.where(touched, payoff.at_hit, alive.value)
+    if isinstance(contract, OneTouch) and not contract.at_hit:
+        value += jnp.exp(-market.rate * contract.maturity)
+    return Integral(value, jnp.where(touched, 0.0, alive.error))
 
 
 def _knock_out(
@@ -157,7 +153,7 @@ def _absorption(
             nothing = jnp.zeros_like(sources[side]), jnp.zeros((len(factors.rates), 2), complex)
             direct[side], direct_at_poles[side] = jax.lax.cond(any_beyond, from_beyond, lambda zeros=nothing: zeros)
 
-    residual = 0.0
+    residual: Number = 0.0
     if len(levels) == 2:
         width = jnp.log(levels[LOWER] / levels[UPPER]) * jnp.array(SIDES)[:, None]
         crossing = elementary.exp(factors.log_ratio - 2 * factors.log_own + (1j * nodes * width)[:, None])

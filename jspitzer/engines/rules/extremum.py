@@ -76,7 +76,7 @@ def lookback_value(contract: Lookback | FloatingLookback, factors: Factors, rule
 
 
 def quantile_value(contract: Quantile, factors: Factors, maximum: Law, minimum: Law) -> Integral:
-    """The Dassios–Port–Wendel identity: the α-quantile is the maximum over αT plus an independent minimum over the rest."""
+    """By Dassios, Port and Wendel, the α-quantile is the maximum over αT plus an independent minimum over the rest."""
     market, law = factors.walk.market, jax.tree.map(jnp.multiply, maximum, minimum)
     capped, discount = (
         law.capped(factors.contours, market.spot, contract.strike),

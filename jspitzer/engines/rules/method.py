@@ -7,7 +7,17 @@ import equinox as eqx
 import jax
 import jax.numpy as jnp
 
-from jspitzer.contracts import Contract, European, FloatingLookback, Lookback, Perpetual, Quantile
+from jspitzer.contracts import (
+    Barrier,
+    Contract,
+    European,
+    FloatingLookback,
+    Lookback,
+    NoTouch,
+    OneTouch,
+    Perpetual,
+    Quantile,
+)
 from jspitzer.contracts.barrier import Corridor
 from jspitzer.engines.base import Method, Valuation
 from jspitzer.engines.duality import by_put
@@ -85,7 +95,7 @@ class Batch(NamedTuple):
 
 def _least(distances: jax.Array) -> jax.Array:
     """The least distance, up to 1. An invalid element has no say."""
-    return jnp.min(jnp.where(distances >= 0, distances, 1.0), initial=1.0)
+    return jnp.min(jnp.where(distances < 1, distances, 1.0), initial=1.0)
 
 
 class IdentityMethod(Method):
@@ -128,15 +138,12 @@ class IdentityMethod(Method):
         walk = walk_of(contract, model, market)
         region, rules, lengths = self.clock(contract, walk)
         contours, expected = self.contours(region)
-        if isinstance(contract, Corridor):
+        if isinstance(contract, Barrier | OneTouch | NoTouch):
             factors = Factors.of(contours, walk, rules[0].nodes + market.rate)
-
-            def european() -> Integral:
-                return Integral(
-                    *self.european(European(contract.kind, contract.strike, contract.maturity), model, market)[:2]
-                )
-
-            result = barrier_value(contract, factors, rules[0], european, self._batch.any_beyond)
+            result = barrier_value(contract, factors, rules[0], self._batch.any_beyond)
+            if isinstance(contract, Barrier) and contract.knock == "in":
+                plain = self.european(European(contract.kind, contract.strike, contract.maturity), model, market)
+                result = Integral(result.value + plain.price, result.error + plain.error)
         elif isinstance(contract, Quantile):
             # One call serves both horizons, which halves the code to compile.
             factors = Factors.of(contours, walk, jnp.concatenate([rule.nodes for rule in rules]))
