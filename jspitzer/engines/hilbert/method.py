@@ -69,8 +69,8 @@ class Hilbert(Method):
 
     def __init__(self, points: int | None = None, dates: int | None = None) -> None:
         self.points, self.dates, self.leak, self.stretch = points, dates, 1e-8 * _LEAK_PER_TOL, 1.0
-        check_size("Hilbert", "points", points, 64, _MOST_POINTS)
-        check_size("Hilbert", "dates", dates, 4, _MOST_DATES, multiple=4)
+        check_size(self, "points", 64, _MOST_POINTS)
+        check_size(self, "dates", 4, _MOST_DATES, multiple=4)
         if points is not None and points & (points - 1):
             raise ValueError(f"Hilbert: points must be a power of two, but is {points!r}")
 
