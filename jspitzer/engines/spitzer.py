@@ -1,15 +1,12 @@
 """The Spitzer method as published, on a uniform grid."""
 
 import jax
-import jax.numpy as jnp
 
 from jspitzer.engines.rules.factors import Factors
 from jspitzer.engines.rules.perpetual import perpetual_put_by_first_passage
 from jspitzer.engines.uniform import UniformMethod
 from jspitzer.fields import Number
 from jspitzer.transforms.contours import Integral
-
-_CELLS = 150.0  # The filter blurs a jump over some such multiple of 1/(the highest frequency).
 
 
 class Spitzer(UniformMethod):
@@ -21,5 +18,4 @@ class Spitzer(UniformMethod):
     """
 
     def perpetual_put(self, strike: Number, factors: Factors) -> tuple[Integral, jax.Array]:
-        highest = jnp.max(jnp.where(factors.contours.log_filter.real > -jnp.inf, factors.contours.offsets.real, 0.0))
-        return perpetual_put_by_first_passage(strike, factors, _CELLS / highest)
+        return perpetual_put_by_first_passage(strike, factors)

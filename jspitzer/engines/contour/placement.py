@@ -66,7 +66,7 @@ def _most_digits() -> float:
 
 def _best_shape(site: Site, count: Number) -> Shape:
     cutoff = jnp.inf if site.interval is None else site.survey.cutoff(site.interval)
-    faults = site.survey.faults(site.ceiling, cutoff, site.bypass)
+    faults = site.survey.faults(site.ceiling, cutoff, site.bypass, site.interval)
     plateau = jnp.minimum(jnp.minimum(site.reach, cutoff), 1e3 * farthest())
     bent = _bent(site, count, faults, cutoff, plateau)
     if not site.may_level:

@@ -52,18 +52,20 @@ class Survey(NamedTuple):
         drift = _pick(self.values[-1].imag / jnp.asarray(RADII, float), last)
         return Survey(self.values - 1j * drift * jnp.asarray(_RAYS, complex)), drift
 
-    def faults(self, ceiling: Number, cutoff: Number, bypass: Number = None) -> jax.Array:
+    def faults(self, ceiling: Number, cutoff: Number, bypass: Number = None, interval: Number = None) -> jax.Array:
         """Which samples, by angle and radius, the contours must keep clear of: those above `ceiling`.
 
         With `bypass`, so that only zeros of s − ψ matter, ψ may exceed the ceiling once a drift has carried its
-        imaginary part past that of every s.
+        imaginary part past that of every s. On dates `interval` apart the zeros recur, so it may go only half-way to
+        the next.
         """
         wings, axis = self.values[:-1].reshape(2, len(ANGLES), -1), self.values[-1]
         excess = wings.real - ceiling
         clear = excess <= 0
         if bypass is not None:
             # It must pass at a fair angle, and keep to its size on the axis. Otherwise it may be spiralling.
-            clear |= (excess < 3 * (abs(wings.imag) - bypass)) & (excess < 2 * (abs(axis.real) + abs(axis.imag)))
+            passes = (excess < 3 * (abs(wings.imag) - bypass)) & (excess < 2 * (abs(axis.real) + abs(axis.imag)))
+            clear |= passes if interval is None else passes & (abs(wings.imag) * interval < jnp.pi)
         return ~(clear[0] & clear[1]) & (jnp.asarray(RADII, float) < jnp.minimum(1.5 * cutoff, farthest()))
 
 

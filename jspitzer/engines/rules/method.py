@@ -35,7 +35,7 @@ from jspitzer.transforms.inversion import Bromwich
 class Region(NamedTuple):
     """Where the contours may run for the factors to exist at every rate that is needed.
 
-    There the real part of ψ stays below `ceiling`, or under continuous monitoring its imaginary part exceeds `bypass`.
+    There the real part of ψ stays below `ceiling`, or its imaginary part exceeds `bypass`, if there is one.
     The strip of ξ = −ip with 0 < p < `depth` is part of it.
     """
 
@@ -59,7 +59,7 @@ class Region(NamedTuple):
     def for_perpetual(cls, walk: Walk) -> "Region":
         """The region for the interest rate itself. By convexity ψ(−ip) ≤ p(r − q), which bounds the depth."""
         rate, dividend = walk.market.rate, walk.market.dividend
-        return cls(walk, rate, 0.0 if walk.interval is None else None, rate / (rate - jnp.minimum(dividend, 0.0)), True)
+        return cls(walk, rate, 0.0, rate / (rate - jnp.minimum(dividend, 0.0)), True)
 
 
 def _growth(market: Market, discount_rate: Number) -> jax.Array:

@@ -23,32 +23,30 @@ def perpetual_put(strike: Number, factors: Factors) -> tuple[Integral, jax.Array
     return Integral(value, jnp.where(holds, strike * capped.error, 0.0)), boundary
 
 
-def perpetual_put_by_first_passage(strike: Number, factors: Factors, resolution: Number) -> tuple[Integral, jax.Array]:
+def perpetual_put_by_first_passage(strike: Number, factors: Factors) -> tuple[Integral, jax.Array]:
     """The same from the discounted law of the first passage below a level (Phelan, 2018, section 5.3.2).
 
-    With the level just under the spot, the value of waiting for it is a line in the spot, which meets the payoff at
-    the boundary. The level is held `resolution` away, then two and three times that, and extrapolated to no gap.
+    With the level at the spot that law is 1 − c/φ₋, so waiting for it gains c times the payoff under the multiplier
+    1/φ₋. That gain is a line in the spot, and two points on it give the boundary, where it vanishes.
     """
     contours, spot = factors.contours, factors.walk.market.spot
-    lower_factor, nodes = factors.continued()[row(UPPER), 0], contours.nodes()[row(UPPER)]
+    inverse_factor = jnp.exp(-factors.log_own[row(LOWER)])
     payoff = capped_transform(contours.right_nodes()[row(LOWER)])
 
-    def waiting(gap: jax.Array, levels: jax.Array) -> Integral:
-        """The value, for a unit strike, of exercise on passing each of `levels` from `gap` above it in the log."""
-        source = lower_factor * jnp.exp(1j * nodes * gap)
-        passage = real_part(contours.across(source, UPPER) * jnp.exp(-factors.log_own[row(LOWER), 0]))
-        capped = jax.vmap(lambda level: contours.invert((passage * payoff)[None], LOWER, jnp.log(level)))(levels)
-        return Integral(1 + contours.at_poles(source, UPPER)[0].real - capped.value[:, 0], capped.error)
+    def capped(law: jax.Array, level: Number) -> Integral:
+        """The Plancherel integral of min(S, 1) against a law that starts from `level`."""
+        return contours.invert(real_part(law) * payoff, LOWER, jnp.log(level))
 
-    def crossing(gap: jax.Array) -> jax.Array:
-        spots = jnp.array([0.25, 0.5])  # Any two well below the strike.
-        first, second = waiting(gap, spots * jnp.exp(-gap)).value
-        slope = (second - first) / (spots[1] - spots[0])
-        return (1 - first + slope * spots[0]) / (1 + slope)
+    first, second = 0.25, 0.5  # Any two spots well below the strike of 1.
+    first_gain, second_gain = (1 - capped(inverse_factor, level).value[0] for level in (first, second))
+    share = first + first_gain * (second - first) / (first_gain - second_gain)
 
-    near, middle, far = jax.vmap(crossing)(resolution * jnp.arange(1, 4))
-    share = 3 * (near - middle) + far
     holds = spot > strike * share
-    held = waiting(jnp.where(holds, jnp.log(spot / (strike * share)), 1.0), share[None])
-    value = jnp.where(holds, strike * held.value, strike - spot)
-    return Integral(value, jnp.where(holds, strike * held.error[0], 0.0)), strike * share
+    gap = jnp.where(holds, jnp.log(spot / (strike * share)), 1.0)
+    source = factors.continued()[row(UPPER)] * jnp.exp(1j * contours.nodes()[row(UPPER)] * gap)
+    chance, paid = (
+        1 + contours.at_poles(source, UPPER)[:, 0].real,
+        capped(contours.across(source, UPPER) * inverse_factor, share),
+    )
+    value = jnp.where(holds, strike * (chance - paid.value), strike - spot)
+    return Integral(value, jnp.where(holds, strike * paid.error, 0.0)), strike * share
