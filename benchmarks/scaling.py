@@ -74,9 +74,7 @@ def plain_call():
 
 def time_first_call(contract, model):
     jax.config.update("jax_enable_compilation_cache", False)
-    return once(functools.partial(js.price, contract, model, MARKET))[
-        0
-    ]  # Imports precede the clock.
+    return once(functools.partial(js.price, contract, model, MARKET))[0]  # Imports precede the clock.
 
 
 def first_call():
