@@ -49,7 +49,7 @@ class UniformMethod(IdentityMethod):
         spacing = jnp.pi * (highest - lowest) / (2.0 * float(np.log2(self._size)) + 2) * (1 + 0.05 * self._rival)
         position = (jnp.arange(self._size // 2) + 0.5) / (self._size // 2) * (1 + self._rival)
         taper = _FILTERS[self.filter](position) * (position < 1)  # type: ignore[operator]
-        rounds = int(np.log2(self._size)) - 4 - 3 * self._rival  # The thesis finds five enough for wide corridors.
+        rounds = int(np.log2(self._size)) // 2 - 1 - self._rival  # The thesis finds five enough.
         return UniformContours.of(-(lowest + highest) / 2, spacing, taper, rounds), 0.0
 
     def european(self, contract: Any, model: Any, market: Market) -> Valuation:

@@ -92,9 +92,9 @@ class Contours(Record):
     def along(self, values: jax.Array, side: int) -> jax.Array:
         """The same transform as `across(·, −side)`, from values and at nodes that are both on contour `side`."""
 
-    def most_rounds(self, wanted: int) -> Number:
-        """How many rounds of an iteration of Cauchy integrals are worth making."""
-        return wanted
+    @abc.abstractmethod
+    def iteration_limit(self) -> tuple[Number, bool]:
+        """The most rounds to make of an iteration of Cauchy integrals, and whether it should settle before then."""
 
     def across_both(self, values: jax.Array) -> jax.Array:
         """`across` from each contour, with the results in the rows of the contours that they are on."""

@@ -74,6 +74,10 @@ class SinhContours(Contours):
     def side_of(self, power: int) -> int:
         return LOWER if power else UPPER
 
+    def iteration_limit(self) -> tuple[Number, bool]:
+        """A few seconds' work, and at least twice the rounds that ordinary problems need."""
+        return min(max(20_000_000 // len(self.offsets) ** 2, 8), 300), True
+
     def _matrix(self, onto_itself: bool) -> jax.Array:
         """The real form of `along` or `across` from the upper contour: rows are inputs, and columns outputs.
 

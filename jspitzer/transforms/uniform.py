@@ -23,8 +23,8 @@ class UniformContours(Contours):
     def side_of(self, power: int) -> jax.Array:
         return jnp.where(self.centre < -power, UPPER, LOWER)
 
-    def most_rounds(self, wanted: int) -> Number:
-        return self.rounds
+    def iteration_limit(self) -> tuple[Number, bool]:
+        return self.rounds, False
 
     def across(self, values: jax.Array, side: int) -> jax.Array:
         right, left = jnp.split(values * whole(jnp.exp(self.log_filter.real) + 0j), 2, axis=-1)

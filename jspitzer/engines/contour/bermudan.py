@@ -72,7 +72,8 @@ def bermudan_put(strike: Number, walk: Walk, dates: Number, capacity: int, count
     waves = elementary.exp(jnp.maximum(date, 1)[:, None] * chosen(log_step) + 1j * chosen(nodes) * x[:, None])
     premium = 2 * jnp.sum(counts[:, None] * (waves * gains * chosen(with_conjugate(contours.steps))).real)
     value = jnp.exp(-market.rate * walk.interval * jnp.where(exercises, 1, dates)) + premium
-    error = jnp.where(has_two_boundaries(market), jnp.inf, expected * jnp.minimum(market.spot, strike))
+    rounding = jnp.finfo(value.dtype).eps * dates * strike  # Each date's terms are of the strike's size, and cancel.
+    error = jnp.where(has_two_boundaries(market), jnp.inf, expected * jnp.minimum(market.spot, strike) + rounding)
     return Valuation(strike * value, error, jnp.where(counts, strike * jnp.exp(boundaries), 0.0))
 
 
@@ -115,7 +116,12 @@ def _recurse(
         return state, (state[1], state[0], state[0])
 
     def date(state: tuple, steps_back: jax.Array) -> tuple[tuple, tuple]:
-        return back(state) if isinstance(dates, int) else jax.lax.cond(steps_back < dates, back, idle, state)
+        if isinstance(dates, int):
+            return back(state)
+        # Without the checkpoint, a gradient would keep a copy of the matrix for every date.
+        return jax.checkpoint(jax.lax.cond, static_argnums=(1, 2), prevent_cse=False)(
+            steps_back < dates, back, idle, state
+        )
 
     zero, payoff = jnp.zeros_like(interest), -capped_transform(nodes)
     _, history = jax.lax.scan(date, (payoff, zero, zero), jnp.arange(capacity - 1, 0, -1), reverse=True)

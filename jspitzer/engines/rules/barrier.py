@@ -11,13 +11,12 @@ import jax.numpy as jnp
 
 from jspitzer.contracts import Barrier, NoTouch, OneTouch
 from jspitzer.engines.rules.factors import Factors
+from jspitzer.engines.rules.fixed_point import fixed_point
 from jspitzer.engines.rules.payoffs import capped_transform, missed_poles
 from jspitzer.fields import Number
 from jspitzer.transforms import elementary
-from jspitzer.transforms.contours import LOWER, SIDES, UPPER, Contours, Integral, real_part, row
+from jspitzer.transforms.contours import LOWER, SIDES, UPPER, Integral, real_part, row
 from jspitzer.transforms.inversion import Bromwich
-
-_MOST_ROUNDS = 2000  # Only a corridor far narrower than the path's range needs more than a few.
 
 
 class Payoff(NamedTuple):
@@ -158,36 +157,7 @@ def _absorption(
         width = jnp.log(levels[LOWER] / levels[UPPER]) * jnp.array(SIDES)[:, None]
         crossing = elementary.exp(factors.log_ratio - 2 * factors.log_own + (1j * nodes * width)[:, None])
         start = jnp.stack([sources[side] - crossing[row(side)] * direct[-side] for side in SIDES])
-        solution, residual = _fixed_point(contours, crossing, start)
+        solution, residual = fixed_point(contours, crossing, start)
         sources = dict(zip(SIDES, solution, strict=True))
     absorbed = {side: contours.across(sources[side], side) + direct[side] for side in levels}
     return absorbed, {side: contours.at_poles(sources[side], side) + direct_at_poles[side] for side in levels}, residual
-
-
-def _fixed_point(contours: Contours, crossing: jax.Array, start: jax.Array) -> tuple[jax.Array, jax.Array]:
-    """Solve T = start − crossing·across(T): each barrier's source loses what the other has absorbed first.
-
-    Each round adds the paths that cross the corridor once more. Derivatives solve the same linear system, and do not
-    unroll the rounds. Also returns the error left, which the inversion in time magnifies by about eps^(−1/3).
-    """
-    eps, rounds = jnp.finfo(start.dtype).eps, contours.most_rounds(_MOST_ROUNDS)
-
-    def size(values: jax.Array) -> jax.Array:
-        return jnp.max(abs(values.real) + abs(values.imag))
-
-    def iterate(operator: Any, right: jax.Array) -> tuple[jax.Array, jax.Array]:
-        def one_round(state: tuple) -> tuple:
-            count, total, change = state
-            change = change - operator(change)
-            return count + 1, total + change, change
-
-        floor = eps**0.85 * size(right)
-        count, total, change = jax.lax.while_loop(
-            lambda state: (size(state[2]) > floor) & (state[0] < rounds), one_round, (0, right, right)
-        )
-        return total, jnp.where(count == _MOST_ROUNDS, size(change) / size(right) * eps ** (-1 / 3), 0.0)
-
-    def operator(values: jax.Array) -> jax.Array:
-        return values + crossing * contours.across_both(values)
-
-    return jax.lax.custom_linear_solve(operator, start, iterate, iterate, has_aux=True)
