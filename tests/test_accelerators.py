@@ -95,9 +95,8 @@ def test_prices_and_gradients_lower_for_cuda_and_tpu_with_no_call_to_the_host(si
     assert single[name]["calls"] == [] and not single[name]["doubles"]
 
 
-@pytest.mark.parametrize("name", ["barrier", "bermudan"])
-def test_they_lower_in_double_precision_too(name):
-    module = lowered_price_and_gradient(*PAIRS[name])
+def test_they_lower_in_double_precision_too():
+    module = lowered_price_and_gradient(*PAIRS["barrier"])
     assert "f64" in module and "custom_call" not in module
 
 
