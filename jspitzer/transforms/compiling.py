@@ -1,6 +1,7 @@
 """Hints to XLA's CPU compiler. They change how long things take, and nothing else."""
 
 import functools
+import os
 from collections.abc import Callable
 from typing import Any
 
@@ -31,8 +32,12 @@ stored.defjvps(lambda tangent, result, values: tangent)
 
 @functools.cache
 def _quick_options() -> dict[str, Any]:
-    """XLA's older emitters compile many small loops in half the time. A release without them refuses the option."""
-    options = {"xla_cpu_use_fusion_emitters": False}
+    """Options that compile many small loops in half the time, or none if this release of XLA refuses them."""
+    options = {
+        "xla_cpu_use_fusion_emitters": False,
+        "xla_llvm_disable_expensive_passes": True,
+        "xla_cpu_parallel_codegen_split_count": 2 * (os.cpu_count() or 1),
+    }
     try:
         jax.jit(lambda: (), compiler_options=options).lower().compile()
     except jax.errors.JaxRuntimeError:

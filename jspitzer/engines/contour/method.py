@@ -1,5 +1,6 @@
 """The `Contour` method: its sizes, and which calculation serves which contract."""
 
+import itertools
 from typing import Any
 
 import equinox as eqx
@@ -127,7 +128,8 @@ class Contour(IdentityMethod):
             return [self]
         errors = run_now(Contour._expected_errors, self, _essentials(contract, dates), model, market)
         sizes = [nodes for nodes in _TERMS if nodes * dates <= _MAX_STORED]
-        sizes = [nodes for nodes, error in zip(sizes, errors, strict=False) if error <= tol / _MARGIN] or sizes[-2:]
+        enough = (error <= _aim(tol, nodes) / _MARGIN for nodes, error in zip(sizes, errors, strict=False))
+        sizes = list(itertools.compress(sizes, enough)) or sizes[-2:]
         if not isinstance(contract, American) or self.dates is not None:
             return [self.replace(nodes=nodes) for nodes in sizes]
         # More dates need longer contours, so the nodes keep step.
@@ -157,6 +159,11 @@ class Contour(IdentityMethod):
         if isinstance(contract, Bermudan):
             return recursion_site(walk, contract.dates, False)
         return self._site(self.clock(contract, walk)[0])
+
+
+def _aim(tol: float, nodes: int) -> float:
+    """The error to size for. Where small grids reach 1e-8, a price is held to that, so that it can be differenced."""
+    return min(tol, 1e-8) if tol <= 1e-6 and nodes < 128 else tol
 
 
 def _american_dates() -> tuple[int, ...]:
