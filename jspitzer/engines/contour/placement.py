@@ -110,10 +110,10 @@ def _level(site: Site, count: Number, faults: jax.Array, cutoff: Number, plateau
     filtered = jnp.asarray(False)
     if site.interval is not None:
         # The filter's own error falls as a power of the run, so each doubling of the nodes adds only so much.
-        enough = jnp.minimum(1.5 * jnp.log2(1.0 * count) - 1, _most_digits() - 2)
+        enough = jnp.minimum(1.5 * jnp.log2(1.0 * count) + 0.5, _most_digits() - 2) * (1 - 0.1 * site.rival)
         room = jnp.minimum(budget / enough - overhead - site.tail * EASED_SHARE * (enough + _TAIL_EXTRA), longest)
         # Rivals must choose alike, and only a run of many heights keeps the filter bounded.
-        filtered = (jnp.maximum(digits, to_beat) < enough * (1 - 0.1 * site.rival)) & (room > 15 * angle)
+        filtered = (jnp.maximum(digits, to_beat) < enough) & (room > 15 * angle)
         room = room * (1 - 0.3 * site.rival)
         run, digits = jnp.where(filtered, room, run), jnp.where(filtered, enough, digits)
         cutoff, beyond = jnp.where(filtered, width * room, cutoff), jnp.where(filtered, 0.0, beyond)
@@ -123,5 +123,9 @@ def _level(site: Site, count: Number, faults: jax.Array, cutoff: Number, plateau
 
 
 def _expected_error(shape: Shape) -> jax.Array:
-    """The relative error that contours of this shape typically leave. A filter blurs kinks over 1/cutoff."""
-    return 0.003 * jnp.exp(-shape.digits) + jnp.where(shape.filtered, 3 / shape.cutoff**2, 0.0)
+    """The relative error that contours of this shape typically leave, with factors that were measured.
+
+    Under a filter the integrand stays large all along a level run, and kinks are blurred over 1/cutoff.
+    """
+    steps = jnp.exp(-shape.digits)
+    return jnp.where(shape.filtered, 0.05 * steps + 3 / shape.cutoff**2, 0.003 * steps)
