@@ -3,7 +3,7 @@
     python benchmarks/sweep.py [--share 0.1] [--log sweep.jsonl] [FAMILY ...]
 
 A miss is a price without a warning that is further from the check than `tol` plus the check's own error estimate.
-A check that disagrees is first made 16 times finer, in case the fault is its own.
+A check that disagrees is first repeated on 2¹⁸ points, in case the fault is its own.
 Where its estimate exceeds `tol`, the check can only catch larger errors, and the case is counted as loosely checked.
 """
 
@@ -119,8 +119,9 @@ def one_case(name, index):
         ours = js.value(contract, wrapped, market, tol=tol)
         seconds, warned = time.perf_counter() - start, any(w.category is js.AccuracyWarning for w in caught)
         theirs = js.value(contract, wrapped, market, method=check, tol=tol)
-        if abs(ours.price - theirs.price) > tol + theirs.error and hasattr(check, "points"):
-            theirs = js.value(contract, wrapped, market, method=type(check)(16 * check.points), tol=tol)
+        if abs(ours.price - theirs.price) > tol + theirs.error:
+            finer = js.Hilbert if isinstance(check, js.COS) else type(check)
+            theirs = js.value(contract, wrapped, market, method=finer(2**18), tol=tol)
     gap, doubt = abs(float(ours.price - theirs.price)), float(theirs.error)
     return {
         "family": name,

@@ -116,7 +116,7 @@ def test_an_assumed_dividend_is_not_silent(read):
         ("<!DOCTYPE html><html>", "HTML"),
         ('{"results": []}', "JSON"),
         (b"PK\x03\x04 cut short", "damaged"),
-        (gzip.compress(TEXT.encode())[:200], "damaged"),
+        (gzip.compress(TEXT.encode(), mtime=0)[:200], "damaged"),
         (b"\xd0\xcf\x11\xe0", "save it as xlsx"),
         ("x" * 200_000, "100,000 characters"),
         ("\n" * 2_000_001, "2,000,000 rows"),
@@ -130,7 +130,7 @@ def test_files_that_are_not_quotes(read, content, message):
 
 def test_the_size_limit_holds_for_compressed_files(read, monkeypatch):
     monkeypatch.setattr(files, "MAX_BYTES", 10_000)
-    for content in (b" " * 10_001, gzip.compress(b" " * 10**6)):
+    for content in (b" " * 10_001, gzip.compress(b" " * 10**6, mtime=0)):
         with pytest.raises(ValueError, match="limit is 10,000 bytes"):
             read(content)
 
