@@ -8,7 +8,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jspitzer.contracts import American, Barrier, Bermudan, Contract, Digital, European, Perpetual
+from jspitzer.contracts import American, Barrier, Bermudan, Contract, Digital, European, NoTouch, OneTouch, Perpetual
 from jspitzer.engines.base import Method, Valuation
 from jspitzer.engines.batching import broadcast
 from jspitzer.engines.contour.bermudan import bermudan_put, has_two_boundaries, recursion_site
@@ -18,7 +18,7 @@ from jspitzer.engines.contour.survey import Survey
 from jspitzer.engines.duality import by_put, put_terms
 from jspitzer.engines.extrapolation import extrapolate
 from jspitzer.engines.rules.factors import Walk
-from jspitzer.engines.rules.method import IdentityMethod, Region, walk_of
+from jspitzer.engines.rules.method import TOUCH_STEEPNESS, IdentityMethod, Region, walk_of
 from jspitzer.engines.sizes import check_size
 from jspitzer.fields import Number, is_double
 from jspitzer.market import Market
@@ -127,6 +127,8 @@ class Contour(IdentityMethod):
         if self.nodes is not None:
             return [self]
         errors = run_now(Contour._expected_errors, self, _essentials(contract, dates), model, market)
+        if isinstance(contract, OneTouch | NoTouch):
+            errors = TOUCH_STEEPNESS * errors
         sizes = [nodes for nodes in _TERMS if nodes * dates <= _MAX_STORED]
         enough = (error <= _aim(tol, nodes) / _MARGIN for nodes, error in zip(sizes, errors, strict=False))
         sizes = list(itertools.compress(sizes, enough)) or sizes[-2:]

@@ -31,6 +31,9 @@ from jspitzer.models import LevyModel, Model
 from jspitzer.transforms.contours import LOWER, UPPER, Contours, Integral
 from jspitzer.transforms.inversion import Bromwich
 
+# A touch moves with the log-spot some this many times faster than an option on one share, and so do its errors.
+TOUCH_STEEPNESS = 15.0
+
 
 class Region(NamedTuple):
     """Where the contours may run for the factors to exist at every rate that is needed.
@@ -154,7 +157,7 @@ class IdentityMethod(Method):
             result = quantile_value(contract, factors, *laws)
         else:
             result = lookback_value(contract, Factors.of(contours, walk, rules[0].nodes), rules[0])
-        scale = 1.0 if contract.pays_cash else market.spot
+        scale = TOUCH_STEEPNESS if contract.pays_cash else market.spot
         return Valuation(result.value[0], result.error + rules[0].error(result.value) + expected * scale)
 
     def clock(self, contract: Any, walk: Walk) -> tuple[Region, list[Bromwich], list[Number]]:
