@@ -77,7 +77,7 @@ def families(rng, maturity, width):
     rebate, beyond = float(rng.choice([0, 0.05])), lower if rng.random() < 0.8 else lower**-0.2
     hilbert, spitzer = js.Hilbert(2**14), js.Spitzer(2**14)
     return {
-        "European": (1100, lambda: js.European(kind, strike**2, maturity), hilbert),
+        "European": (1125, lambda: js.European(kind, strike**2, maturity), hilbert),
         "digital": (500, lambda: js.Digital("call", strike, maturity), hilbert),
         "down-and-out, 12 dates": (
             600,
@@ -97,7 +97,7 @@ def families(rng, maturity, width):
         "perpetual": (300, lambda: js.Perpetual("put", strike), js.Green(2**16)),
         "continuous barrier": (150, lambda: js.Barrier("call", strike, maturity, lower, rebate=rebate), spitzer),
         "continuous lookback": (100, lambda: js.FloatingLookback("call", maturity, lower), spitzer),
-        "American": (50, lambda: js.American("put", strike, maturity), js.COS(2048)),
+        "American": (25, lambda: js.American("put", strike, maturity), js.COS(2048)),
     }
 
 

@@ -130,7 +130,7 @@ def test_refusals():
     market = js.Market(100.0, 0.05)
     with pytest.raises(ValueError, match="order must be 0 or 1 or 2"):
         js.COS(order=3)
-    with pytest.raises(ValueError, match="with barriers; use MarkovChain"):
+    with pytest.raises(ValueError, match="with barriers under LocalLevy; use MarkovChain"):
         js.price(js.Bermudan("put", 100.0, 1.0, 10, upper=120.0), js.LocalLevy(0.2), market, method=js.COS())
     with pytest.raises(ValueError, match="at most 100,000"):
         jax.jit(lambda market: js.price(js.Bermudan("put", 100.0, 1.0, 10**9), GAUSSIAN, market, method=js.COS()))(
