@@ -91,6 +91,10 @@ class AdditiveModel(Model):
             derivative = jax.jacfwd(derivative)
         return derivative(jnp.zeros(()))
 
+    def known_finite_variation(self) -> Number:
+        """What `has_finite_variation` would say, if the parameters tell it with no compilation; otherwise None."""
+        return None
+
     def has_finite_variation(self, horizon: Number) -> jax.Array:
         """Whether paths up to `horizon` have finite variation, in which case the exponent grows slower than |u|."""
         near, far = self.log_characteristic(jnp.array([1e6, 1e7]), 0.0, horizon).real

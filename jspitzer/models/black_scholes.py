@@ -35,6 +35,9 @@ class BlackScholes(LevyModel):
     def exponent(self, u: Number) -> jax.Array:
         return diffusion_exponent(self.sigma, u)
 
+    def known_finite_variation(self) -> Number:
+        return self.sigma == 0
+
     def moment_range(self) -> tuple[Number, Number]:
         return -math.inf, math.inf
 

@@ -50,5 +50,8 @@ class CGMY(LevyModel):
 
         return scale * (power(self.M - 1j * u) - power(self.M) + power(self.G + 1j * u) - power(self.G))
 
+    def known_finite_variation(self) -> Number:
+        return self.Y < 1
+
     def moment_range(self) -> tuple[Number, Number]:
         return -self.G, self.M

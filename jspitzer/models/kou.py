@@ -40,6 +40,9 @@ class Kou(LevyModel):
         jump = self.p_up / (self.eta_up - 1j * u) - (1 - self.p_up) / (self.eta_down + 1j * u)
         return diffusion_exponent(self.sigma, u) + self.intensity * 1j * u * jump
 
+    def known_finite_variation(self) -> Number:
+        return self.sigma == 0
+
     def moment_range(self) -> tuple[Number, Number]:
         return -self.eta_down, self.eta_up
 

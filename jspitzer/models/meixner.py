@@ -33,5 +33,8 @@ class Meixner(LevyModel):
         z = jnp.where(jnp.real(z) < 0, -z, z)
         return 2 * self.delta * (jnp.log(2 * jnp.cos(self.beta / 2)) - z / 2 - jnp.log(1 + jnp.exp(-z)))
 
+    def known_finite_variation(self) -> Number:
+        return False
+
     def moment_range(self) -> tuple[Number, Number]:
         return (-jnp.pi - self.beta) / self.alpha, (jnp.pi - self.beta) / self.alpha

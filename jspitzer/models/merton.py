@@ -29,6 +29,9 @@ class Merton(LevyModel):
         jump = jnp.exp(1j * u * self.jump_mean + diffusion_exponent(self.jump_std, u))
         return diffusion_exponent(self.sigma, u) + self.intensity * (jump - 1)
 
+    def known_finite_variation(self) -> Number:
+        return self.sigma == 0
+
     def moment_range(self) -> tuple[Number, Number]:
         return -math.inf, math.inf
 

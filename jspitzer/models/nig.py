@@ -9,6 +9,7 @@ from jspitzer.fields import Number, number
 from jspitzer.models.base import POSITIVE, Interval
 from jspitzer.models.black_scholes import diffusion_increments
 from jspitzer.models.levy import LevyModel
+from jspitzer.transforms import elementary
 
 
 class NIG(LevyModel):
@@ -28,12 +29,16 @@ class NIG(LevyModel):
             "delta": POSITIVE,
         }
 
-    def _root(self, u: Number) -> jax.Array:
-        return jnp.sqrt((self.alpha - self.beta - 1j * u) * (self.alpha + self.beta + 1j * u))
+    def _gamma(self) -> jax.Array:
+        return jnp.sqrt((self.alpha - self.beta) * (self.alpha + self.beta))
 
     def exponent(self, u: Number) -> jax.Array:
         """δ(√(α² − β²) − √(α² − (β + iu)²)), rearranged so that a large α cancels nothing."""
-        return self.delta * u * (2j * self.beta - u) / (self._root(0.0) + self._root(u))
+        root = elementary.sqrt(jnp.asarray((self.alpha - self.beta - 1j * u) * (self.alpha + self.beta + 1j * u)))
+        return self.delta * u * (2j * self.beta - u) / (self._gamma() + root)
+
+    def known_finite_variation(self) -> Number:
+        return False
 
     def moment_range(self) -> tuple[Number, Number]:
         return -self.alpha - self.beta, self.alpha - self.beta
@@ -41,7 +46,7 @@ class NIG(LevyModel):
     def increments(self, key: jax.Array, time: Number, shape: tuple[int, ...]) -> jax.Array:
         """Brownian motion with drift β on an inverse Gaussian clock, drawn as by Michael, Schucany and Haas."""
         square, choice, diffusion = jax.random.split(key, 3)
-        gamma, scale = self._root(0.0).real, self.delta * jnp.where(time > 0, time, 1.0)
+        gamma, scale = self._gamma(), self.delta * jnp.where(time > 0, time, 1.0)
         half = jax.random.normal(square, shape) ** 2 / (2 * scale * gamma)
         ratio = 1 + half + jnp.sqrt(half * (half + 2))  # The larger root; the smaller one would cancel.
         smaller = jax.random.uniform(choice, shape) * (1 + ratio) <= ratio

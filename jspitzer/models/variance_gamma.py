@@ -38,6 +38,9 @@ class VarianceGamma(LevyModel):
         brownian = 1j * u * self.theta + diffusion_exponent(self.sigma, u)
         return brownian * log1prel(-self.nu * brownian)
 
+    def known_finite_variation(self) -> Number:
+        return True
+
     def moment_range(self) -> tuple[Number, Number]:
         drift = self.nu * self.theta
         root = jnp.sqrt(drift**2 + 2 * self.nu * self.sigma**2 + _TINY)

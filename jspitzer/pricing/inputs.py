@@ -79,8 +79,8 @@ class Inputs(NamedTuple):
         return self
 
     def hard_if_finite_variation(self) -> bool:
-        """Whether the default tolerance depends on the variation of the paths."""
-        return isinstance(self.model, AdditiveModel) and not isinstance(self.contract, European | Digital | American)
+        """Whether the contract's default tolerance depends on the variation of the paths."""
+        return not isinstance(self.contract, European | Digital | American)
 
     def default_tol(self, finite_variation: Any) -> Any:
         """The tolerance for a caller who gives none."""

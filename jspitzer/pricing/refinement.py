@@ -11,6 +11,7 @@ import numpy as np
 
 from jspitzer.engines.base import Method, Valuation
 from jspitzer.engines.batching import broadcast
+from jspitzer.models import AdditiveModel
 from jspitzer.pricing.evaluation import evaluate
 from jspitzer.pricing.inputs import Inputs
 from jspitzer.transforms.compiling import run_now
@@ -54,8 +55,11 @@ def tolerance(inputs: Inputs, tol: float | None) -> Any:
     """The tolerance of each element, per unit of its scale."""
     if tol is not None:
         return tol
-    depends = inputs.hard_if_finite_variation()
-    return inputs.default_tol(depends and run_now(_has_finite_variation, inputs.model, inputs.horizon))
+    model = inputs.model
+    if not (isinstance(model, AdditiveModel) and inputs.hard_if_finite_variation()):
+        return inputs.default_tol(False)
+    finite = model.known_finite_variation()
+    return inputs.default_tol(run_now(_has_finite_variation, model, inputs.horizon) if finite is None else finite)
 
 
 def _ladders(methods: list[Method], inputs: Inputs, tol: float) -> Iterator[list[Method]]:

@@ -3,31 +3,34 @@
 import functools
 import os
 from collections.abc import Callable
-from typing import Any
+from typing import Any, TypeVar
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 
-
-def apart(function: Callable[[jax.Array], jax.Array], values: jax.Array) -> jax.Array:
-    """`function(values)`, which keeps their shape, computed once and stored.
-
-    On the CPU, XLA copies a chain of cheap operations into every loop that reads its result, however long the chain,
-    and it ignores `optimization_barrier` in doing so. It cannot copy out of a branch whose condition it cannot see.
-    """
-    if jax.default_backend() != "cpu":
-        return function(values)
-    return jax.lax.cond(jax.lax.optimization_barrier(True), function, lambda values: values, values)
+T = TypeVar("T")
 
 
 @jax.custom_jvp
-def stored(values: jax.Array) -> jax.Array:
-    """`values`, computed once. For a vector that a loop over a matrix would otherwise work out again in every row."""
-    return apart(jnp.negative, -values)
+def stored(values: T) -> T:
+    """`values`, computed once and kept in memory.
+
+    On the CPU, XLA copies a chain of cheap operations into every loop that reads its result, however long the chain,
+    and it ignores `optimization_barrier` in doing so. It cannot copy across a branch whose condition it cannot see.
+    """
+    if jax.default_backend() != "cpu":
+        return values
+    return jax.lax.cond(jax.lax.optimization_barrier(True), lambda same: same, jax.lax.optimization_barrier, values)
 
 
-stored.defjvps(lambda tangent, result, values: tangent)
+stored.defjvp(lambda primals, tangents: (stored(*primals), *tangents))
+
+
+def pair(first: jax.Array, second: jax.Array, axis: int = -2) -> jax.Array:
+    """`jnp.stack` of two arrays on a negative axis. Unlike a concatenation, it fuses with its neighbours."""
+    first, second = jnp.expand_dims(first, axis), jnp.expand_dims(second, axis)
+    return jnp.where(np.array([True, False]).reshape(-1, *[1] * (-axis - 1)), first, second)
 
 
 @functools.cache
@@ -35,6 +38,7 @@ def _quick_options() -> dict[str, Any]:
     """Options that compile many small loops in half the time, or none if this release of XLA refuses them."""
     options = {
         "xla_cpu_use_fusion_emitters": False,
+        "xla_backend_optimization_level": 2,
         "xla_llvm_disable_expensive_passes": True,
         "xla_cpu_parallel_codegen_split_count": 2 * (os.cpu_count() or 1),
     }

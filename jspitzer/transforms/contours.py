@@ -4,7 +4,7 @@ A function is f(x) = (1/2π) ∫ exp(iξx) F(ξ) dξ. The upper contour suits x 
 """
 
 import abc
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import jax
 import jax.numpy as jnp
@@ -12,10 +12,14 @@ import numpy as np
 
 from jspitzer.fields import Number, Record
 from jspitzer.transforms import elementary
-from jspitzer.transforms.compiling import stored
+from jspitzer.transforms.compiling import pair, stored
 
 UPPER, LOWER = 1, -1
 SIDES = (UPPER, LOWER)
+BOTH = np.array(SIDES, float)[:, None, None]
+
+# UPPER or LOWER, or an array like BOTH, with one of them for each contour along the first of three axes.
+Side: TypeAlias = Any
 
 
 class Integral(NamedTuple):
@@ -30,16 +34,19 @@ def row(side: int) -> int:
     return SIDES.index(side)
 
 
-def with_conjugate(values: jax.Array, axis: int = -2) -> jax.Array:
-    """`values` and their conjugates along a new axis. Unlike a concatenation, this fuses with its neighbours."""
-    values = jnp.expand_dims(values, axis)
-    return conjugate_second(jnp.repeat(values, 2, axis), axis)
+def on(side: Side, values: jax.Array) -> jax.Array:
+    """The values on each side, from an array that holds both."""
+    return jnp.where(side == UPPER, values[0], values[1])
 
 
-def conjugate_second(values: jax.Array, axis: int = 0) -> jax.Array:
-    """A pair along `axis`, with its second member conjugated."""
-    sign = 1.0 - 2.0 * jax.lax.broadcasted_iota(values.real.dtype, values.shape, axis % values.ndim)
-    return jax.lax.complex(values.real, sign * values.imag)
+def mirrored(values: jax.Array, side: Side) -> jax.Array:
+    """`values` for the upper side, and their conjugates for the lower."""
+    return jax.lax.complex(*jnp.broadcast_arrays(values.real, side * values.imag))
+
+
+def with_conjugate(values: jax.Array) -> jax.Array:
+    """`values` and their conjugates, along a new axis before the last."""
+    return pair(values, values.conj())
 
 
 def whole(right: jax.Array) -> jax.Array:
@@ -69,41 +76,34 @@ class Contours(Record):
         """The right half of each contour."""
         return 1j * self.centre + with_conjugate(self.offsets)
 
-    def nodes(self) -> jax.Array:
-        """The nodes of each contour."""
-        return stored(-1j * whole(1j * self.right_nodes()))
-
-    def weights(self, side: int) -> jax.Array:
-        """The quadrature weights of one contour."""
-        return whole(self.steps if side == UPPER else self.steps.conj())
+    def nodes(self, side: Side) -> jax.Array:
+        """The nodes of a contour."""
+        return stored(-1j * whole(1j * mirrored(self.offsets, side) - self.centre))
 
     @abc.abstractmethod
     def side_of(self, power: int) -> Any:
         """Whether ξ = −i·`power`, where exp(power·x) has its pole, lies above the contours or below them."""
 
     @abc.abstractmethod
-    def across(self, values: jax.Array, side: int) -> jax.Array:
+    def across(self, values: jax.Array, side: Side) -> jax.Array:
         """The Cauchy integral ± (1/2π) ∫ F(ξ) / i(ζ − ξ) dξ over one contour, at the nodes ζ of the other.
 
         From the upper contour it is the transform of f on x > 0, and from the lower one that of f on x < 0.
         """
 
     @abc.abstractmethod
-    def along(self, values: jax.Array, side: int) -> jax.Array:
+    def along(self, values: jax.Array, side: Side) -> jax.Array:
         """The same transform as `across(·, −side)`, from values and at nodes that are both on contour `side`."""
 
     @abc.abstractmethod
     def iteration_limit(self) -> tuple[Number, bool]:
         """The most rounds to make of an iteration of Cauchy integrals, and whether it should settle before then."""
 
-    def across_both(self, values: jax.Array) -> jax.Array:
-        """`across` from each contour, with the results in the rows of the contours that they are on."""
-        return jnp.stack([self.across(values[row(-side)], -side) for side in SIDES])
-
-    def at_poles(self, values: jax.Array, side: int) -> jax.Array:
+    def at_poles(self, values: jax.Array, side: Side) -> jax.Array:
         """The Cauchy integral of `across` at ζ = 0 and ζ = −i, along the last axis."""
-        gaps = np.arange(2.0) - 1j * self.nodes()[row(side), :, None]
-        return jnp.matmul(values, side * self.weights(side)[:, None] * elementary.reciprocal(gaps), precision="highest")
+        gaps = np.arange(2.0)[:, None] - 1j * self.nodes(side)
+        weights = side * whole(mirrored(self.steps, side)) * elementary.reciprocal(gaps)
+        return jnp.matmul(values, weights.mT, precision="highest")
 
     def log_factors(self, logs: jax.Array) -> tuple[jax.Array, jax.Array]:
         """Split log R, which vanishes at 0, into parts that vanish there too and are analytic above and below.
@@ -111,14 +111,13 @@ class Contours(Record):
         log φ±(ζ) = ζ·across[log R / ξ](ζ), where dividing by ξ lets log R grow. Returns each part on its own
         contour, and the value at −i of the part that is analytic there.
         """
-        nodes = self.nodes()[:, None]
+        nodes, source = self.nodes(BOTH), -self.side_of(1)
         scaled = logs * stored(elementary.reciprocal(nodes))
-        above, below = (-1j * self.at_poles(scaled[row(-side)], -side)[:, 1] for side in SIDES)
-        return nodes * self.across_both(scaled), jnp.where(self.side_of(1) == UPPER, above, below)
+        return nodes * self.across(scaled[::-1], -BOTH), -1j * self.at_poles(on(source, scaled), source)[:, 1]
 
-    def invert(self, values: jax.Array, side: int, x: Number) -> Integral:
+    def invert(self, values: jax.Array, side: Number, x: Number) -> Integral:
         """Real functions at an x that has the sign of `side`, from rows of transforms on that contour's right half."""
-        return self._sum(values if side == UPPER else values.conj(), x, side * x)
+        return self._sum(mirrored(values, side), x, side * x)
 
     def invert_either(self, values: jax.Array, x: Number, nearest: float = 0.0) -> Integral:
         """`invert` on the contour that suits x, from values on both.
@@ -129,8 +128,8 @@ class Contours(Record):
         above = x >= 0
         distance = jnp.where(above, x, -x)
         shift = jnp.where(distance < nearest, nearest, 0.0) if nearest else None
-        both = self._sum(conjugate_second(values), x, distance, shift)
-        return jax.tree.map(lambda pair: jnp.where(above, pair[0], pair[1]), both)
+        both = self._sum(mirrored(values, BOTH), x, distance, shift)
+        return jax.tree.map(lambda sides: jnp.where(above, sides[0], sides[1]), both)
 
     def _sum(self, values: jax.Array, x: Number, distance: Number, shift: Number = None) -> Integral:
         """The trapezoid rule on the upper contour, with its error.
@@ -139,13 +138,14 @@ class Contours(Record):
         The last term stands for those left out.
         """
         terms, index = 2 * self.steps * values, np.arange(len(self.steps))
-        first = jax.lax.stop_gradient(terms[..., :1, :])
-        checks = np.stack([np.where(index % 2, 1j, -1j), index == index[-1]])
-        rows = jnp.concatenate([terms, first * jnp.asarray(checks, complex)], axis=-2)
-        wave = elementary.exp_of_product(1j * self.offsets, distance if shift is None else distance + shift)
+        patterns = np.stack([np.ones(len(index)), np.where(index % 2, 1j, -1j), index == index[-1]])
+        rows = terms[..., None, :] * jnp.asarray(patterns, complex)
+        rows = stored(pair(rows.real, -rows.imag))
+        wave = elementary.wave_parts(1j * self.offsets, distance if shift is None else distance + shift)
         if shift is not None:
-            wave *= 1 - 1j * self.offsets * shift
-        sums = jnp.matmul(rows, wave, precision="highest").real
-        size = jnp.sum(abs(first.real) + abs(first.imag), axis=(-2, -1)) + jnp.finfo(sums.dtype).tiny
+            wave = elementary.times_parts(1 - 1j * self.offsets * shift, wave)
+        sums = jnp.inner(stored(wave).ravel(), rows.reshape(*rows.shape[:-2], -1), precision="highest")
+        size = jnp.sum(abs(rows[..., 0, 0, :, :]), axis=(-2, -1)) + jnp.finfo(sums.dtype).tiny
         damping = jnp.exp(-self.centre * x)
-        return Integral(damping * sums[..., :-2], damping * (sums[..., -2] ** 2 / size + abs(sums[..., -1])))
+        error = jax.lax.stop_gradient(damping * (sums[..., 0, 1] ** 2 / size + abs(sums[..., 0, 2])))
+        return Integral(damping * sums[..., 0], error)

@@ -11,7 +11,8 @@ import jax.numpy as jnp
 import numpy as np
 from numpy.polynomial import Chebyshev, Polynomial
 
-from jspitzer.transforms.compiling import apart
+from jspitzer.fields import Number
+from jspitzer.transforms.compiling import pair, stored
 
 # π in two parts. The first is short, so that its multiples are exact and the reduced angle keeps all its digits.
 _PI_HEAD = float(np.float32(math.pi))
@@ -42,56 +43,78 @@ def _horner(coefficients: np.ndarray, x: jax.Array) -> jax.Array:
 @jax.custom_jvp
 def exp(z: jax.Array) -> jax.Array:
     """eᶻ for complex z."""
-    return apart(_exp, z) if z.dtype == np.complex128 else jnp.exp(z)
+    return stored(_exp(z)) if z.dtype == np.complex128 else jnp.exp(z)
+
+
+def _reduced(real: jax.Array, angle: jax.Array, lag: Number = 0.0) -> tuple[jax.Array, jax.Array]:
+    """A signed modulus and an angle within π/2 of 0, for exp(`real` + i·(`angle` − `lag`·π))."""
+    turns = jnp.floor(angle * (1 / math.pi) + (0.5 - lag))
+    rest = jnp.clip(angle - (turns + lag) * _PI_HEAD - (turns + lag) * _PI_TAIL, -2.0, 2.0)  # Bounded if absurd.
+    return jnp.exp(real) * (1 - 2 * turns + 4 * jnp.floor(turns * 0.5)), rest
 
 
 def _exp(z: jax.Array) -> jax.Array:
-    turns = jnp.floor(z.imag * (1 / math.pi) + 0.5)
-    rest = jnp.clip(z.imag - turns * _PI_HEAD - turns * _PI_TAIL, -2.0, 2.0)  # An absurd angle stays bounded.
-    modulus = jnp.exp(z.real) * (1 - 2 * turns + 4 * jnp.floor(turns * 0.5))
-    return jax.lax.complex(modulus * _horner(_COSINE, rest * rest), modulus * rest * _horner(_SINE, rest * rest))
+    modulus, rest = _reduced(z.real, z.imag)
+    square = rest * rest
+    return jax.lax.complex(modulus * _horner(_COSINE, square), modulus * rest * _horner(_SINE, square))
 
 
 exp.defjvps(lambda tangent, result, z: tangent * result)
 
 
 @jax.custom_jvp
-def exp_of_product(z: jax.Array, x: jax.Array) -> jax.Array:
-    """exp(z·x) for complex z and real x, without storing the product."""
-    return _exp(jax.lax.complex(z.real * x, z.imag * x)) if z.dtype == np.complex128 else jnp.exp(z * x)
+def exp_of_few(z: jax.Array) -> jax.Array:
+    """eᶻ by the C library, which is quicker to compile."""
+    return stored(jnp.exp(z.real) * jax.lax.complex(jnp.cos(z.imag), jnp.sin(z.imag)))
 
 
-exp_of_product.defjvps(lambda dz, result, z, x: dz * x * result, lambda dx, result, z, x: z * dx * result)
+exp_of_few.defjvps(lambda tangent, result, z: tangent * result)
 
 
-def _real_log(x: jax.Array) -> jax.Array:
-    """log x = n log 2 + 2 artanh((m − 1)/(m + 1)), where x = 2ⁿm and m is within √2 of 1."""
-    bits = jax.lax.bitcast_convert_type(x, jnp.int64)
-    power = (bits - np.float64(math.sqrt(0.5)).view(np.int64)) >> 52
-    mantissa = jax.lax.bitcast_convert_type(bits - (power << 52), x.dtype)
-    ratio = (mantissa - 1) / (mantissa + 1)
-    return power * math.log(2) + 2 * ratio * _horner(_ARTANH, ratio * ratio)
+@jax.custom_jvp
+def wave_parts(z: jax.Array, x: jax.Array) -> jax.Array:
+    """The real and imaginary parts of exp(z·x), in two rows, for a complex vector z and a real number x."""
+    if z.dtype != np.complex128:
+        return jnp.exp(z.real * x) * pair(jnp.cos(z.imag * x), jnp.sin(z.imag * x))
+    modulus, rest = _reduced(z.real * x, z.imag * x, np.array([[0.0], [0.5]]))
+    return modulus * _horner(_COSINE, rest * rest)
 
 
-def _argument(real: jax.Array, imag: jax.Array) -> jax.Array:
-    """The principal argument, measured from the nearest multiple of π/4."""
-    small, large = jnp.minimum(abs(real), abs(imag)), jnp.maximum(abs(real), abs(imag))
-    diagonal = small > math.tan(math.pi / 8) * large
-    ratio = jnp.where(diagonal, small - large, small) / jnp.where(diagonal, small + large, large)
-    angle = ratio * _horner(_ARCTAN, ratio * ratio) + jnp.where(diagonal, math.pi / 4, 0.0)
-    angle = jnp.where(abs(imag) > abs(real), math.pi / 2 - angle, angle)
-    angle = jnp.where(real < 0, math.pi - angle, angle)
-    return jnp.where(imag < 0, -angle, angle)
+def times_parts(z: jax.Array, parts: jax.Array) -> jax.Array:
+    """The product of a complex vector and one held as two real rows, in that form."""
+    return z.real * parts + z.imag * pair(-parts[1], parts[0])
+
+
+wave_parts.defjvps(
+    lambda dz, result, z, x: times_parts(dz, result) * x, lambda dx, result, z, x: times_parts(z, result) * dx
+)
 
 
 @jax.custom_jvp
 def log(z: jax.Array) -> jax.Array:
     """The principal logarithm of complex z, for 1e-150 < |z| < 1e150."""
-    return apart(_log, z) if z.dtype == np.complex128 else jnp.log(z)
+    return stored(_log(z)) if z.dtype == np.complex128 else jnp.log(z)
 
 
 def _log(z: jax.Array) -> jax.Array:
-    return jax.lax.complex(_real_log(z.real**2 + z.imag**2) / 2, _argument(z.real, z.imag))
+    """log |z|² = n log 2 + 2 artanh((m − 1)/(m + 1)), where |z|² = 2ⁿm and m is within √2 of 1.
+
+    The argument is measured from the nearest multiple of π/4.
+    """
+    real, imag = z.real, z.imag
+    bits = jax.lax.bitcast_convert_type(real**2 + imag**2, jnp.int64)
+    power = (bits - np.float64(math.sqrt(0.5)).view(np.int64)) >> 52
+    mantissa = jax.lax.bitcast_convert_type(bits - (power << 52), real.dtype)
+    small, large = jnp.minimum(abs(real), abs(imag)), jnp.maximum(abs(real), abs(imag))
+    diagonal = small > math.tan(math.pi / 8) * large
+    tangent = jnp.where(diagonal, small - large, small) / jnp.where(diagonal, small + large, large)
+    ratios = stored(jax.lax.complex((mantissa - 1) / (mantissa + 1), tangent))
+
+    modulus = power * (math.log(2) / 2) + ratios.real * _horner(_ARTANH, ratios.real**2)
+    angle = ratios.imag * _horner(_ARCTAN, ratios.imag**2) + jnp.where(diagonal, math.pi / 4, 0.0)
+    angle = jnp.where(abs(imag) > abs(real), math.pi / 2 - angle, angle)
+    angle = jnp.where(real < 0, math.pi - angle, angle)
+    return jax.lax.complex(modulus, jnp.where(imag < 0, -angle, angle))
 
 
 log.defjvps(lambda tangent, result, z: tangent * reciprocal(z))
@@ -100,3 +123,17 @@ log.defjvps(lambda tangent, result, z: tangent * reciprocal(z))
 def reciprocal(z: jax.Array) -> jax.Array:
     """1/z for complex z, for 1e-150 < |z| < 1e150."""
     return z.conj() * (1 / (z.real**2 + z.imag**2)) if z.dtype == np.complex128 else 1 / z
+
+
+@jax.custom_jvp
+def sqrt(z: jax.Array) -> jax.Array:
+    """The principal square root of complex z, for 1e-150 < |z| < 1e150."""
+    if z.dtype != np.complex128:
+        return jnp.sqrt(z)
+    larger = jnp.sqrt((jnp.sqrt(z.real**2 + z.imag**2) + abs(z.real)) / 2)
+    square, half = larger**2, z.imag / 2
+    turned = jax.lax.complex(abs(half), jnp.where(half < 0, -square, square))
+    return jnp.where(z.real < 0, turned, jax.lax.complex(square, half)) * (1 / larger)
+
+
+sqrt.defjvps(lambda tangent, result, z: tangent * reciprocal(2 * result))

@@ -1,5 +1,6 @@
 """Sinh contours (Boyarchenko and Levendorskiĭ), whose wings bend to where Fourier integrands decay quickly."""
 
+import functools
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -8,8 +9,8 @@ import jax.numpy as jnp
 import numpy as np
 
 from jspitzer.fields import Number
-from jspitzer.transforms.compiling import stored
-from jspitzer.transforms.contours import LOWER, UPPER, Contours, conjugate_second, whole
+from jspitzer.transforms.compiling import pair, stored
+from jspitzer.transforms.contours import LOWER, UPPER, Contours, Side
 from jspitzer.transforms.special import log1prel
 
 FILTER_ORDER = 12  # That of Phelan's exponential filter.
@@ -41,18 +42,59 @@ EASED_SHARE = 0.58
 def _trace(shape: Shape, count: int) -> tuple[jax.Array, jax.Array]:
     """The nodes ζ at Im w = angle/2, midway between the real axis and the strip's edge, and their weights."""
     step = shape.length / count
-    even = step * (jnp.arange(count) + 0.5)
+    even, signs = step * (jnp.arange(count) + 0.5), np.array([[1.0], [-1.0]])
     # A step may grow as the whole fall over what remains of it. This odd, analytic growth stays below that.
     pace, onset = 0.16 * shape.fall, shape.easing + 0.42 * shape.fall
-    ahead, behind = jnp.exp((even - onset) / pace), jnp.exp((-even - onset) / pace)
+    ahead, behind = jnp.exp((signs * even - onset) / pace)
     position, step = even + pace * (ahead - behind), step * (1 + ahead + behind)
-    turn = jax.lax.complex(jnp.cos(shape.angle / 2), jnp.sin(shape.angle / 2))
-    waves = jnp.stack([jnp.exp(position) * turn, jnp.exp(-position) * turn.conj()])
+    waves = jnp.exp(signs * position) * (jnp.cos(shape.angle / 2) + 1j * signs * jnp.sin(shape.angle / 2))
     terms = slopes = shape.scale / 2 * waves
     if shape.width is not None:
         saturation, wing = terms / shape.width, jnp.exp(jnp.log(shape.width) - shape.reopening) * waves
         terms, slopes = terms * log1prel(saturation) + wing, terms / (1 + saturation) + wing
     return terms[0] - terms[1], (slopes[0] + slopes[1]) * step / (2 * jnp.pi)
+
+
+@functools.partial(jax.jit, static_argnames="onto_itself")
+def _cauchy_matrix(offsets: jax.Array, steps: jax.Array, *, onto_itself: bool) -> jax.Array:
+    """The real form of `along` or `across` from the upper contour: rows are inputs, and columns outputs.
+
+    The principal value is the sinc rule: twice the weight on nodes an odd number of steps away, none on the rest.
+    """
+    shape = (2, len(offsets)) * 2
+    part_in, source, part_out, target = (jax.lax.broadcasted_iota(np.int32, shape, axis) for axis in range(4))
+    targets = offsets if onto_itself else offsets.conj()
+    nodes, weights = offsets[:, None, None], steps[:, None, None] * jnp.where(part_in, 1j, 1)
+
+    def kernel(sources: jax.Array, weights: jax.Array, steps_away: jax.Array) -> jax.Array:
+        """The real or the imaginary part of dξ / 2πi(ζ − ξ)."""
+        gaps = targets - sources
+        product, square = weights * gaps.conj(), gaps.real**2 + gaps.imag**2
+        if onto_itself:
+            square = jnp.where(steps_away & 1, -square / 2, jnp.inf)
+        return jnp.where(part_out, -product.real, product.imag) / square
+
+    matrix = kernel(nodes, weights, source - target) + kernel(-nodes.conj(), weights.conj(), source + target + 1)
+    if onto_itself:
+        matrix += 0.5 * ((source == target) & (part_in == part_out))
+    return stored(matrix).reshape(2 * len(offsets), -1)
+
+
+def _on_parts(matrix: jax.Array, parts: jax.Array) -> jax.Array:
+    """The matrix applied to the last two axes, which run over the real and imaginary parts and over the nodes."""
+    return jnp.matmul(stored(parts).reshape(-1, len(matrix)), matrix, precision="highest").reshape(parts.shape)
+
+
+@jax.jit  # So that it is traced once for each shape.
+def _on_complex(matrix: jax.Array, values: jax.Array, side: Side) -> jax.Array:
+    """The matrix applied to the transform of any function, through those of its real and imaginary parts."""
+    right, left = jnp.split(values, 2, axis=-1)
+    real = pair(right.real + left.real, side * (right.imag - left.imag))
+    imag = pair(right.imag + left.imag, side * (left.real - right.real))
+    parts = _on_parts(matrix, pair(real, imag, axis=-3)) / 2
+    a, b, c, d = (parts[..., function, part, :] for function in range(2) for part in range(2))
+    halves = pair(jax.lax.complex(a - side * d, c + side * b), jax.lax.complex(a + side * d, c - side * b))
+    return stored(halves).reshape(values.shape)
 
 
 class SinhContours(Contours):
@@ -69,7 +111,7 @@ class SinhContours(Contours):
         inside = abs(offsets.real) + abs(offsets.imag) < shape.cutoff
         share = jnp.where(inside & shape.filtered, offsets * (1 / shape.cutoff), 0.0)
         log_filter = jnp.where(inside, np.log(jnp.finfo(share.dtype).eps).item() * share**FILTER_ORDER, -jnp.inf)
-        return cls(jnp.asarray(centre, float), *map(stored, (offsets, steps, log_filter)))
+        return cls(jnp.asarray(centre, float), *stored((offsets, steps, log_filter)))
 
     def side_of(self, power: int) -> int:
         return LOWER if power else UPPER
@@ -78,50 +120,18 @@ class SinhContours(Contours):
         """A few seconds' work, and at least twice the rounds that ordinary problems need."""
         return min(max(20_000_000 // len(self.offsets) ** 2, 8), 300), True
 
-    def _matrix(self, onto_itself: bool) -> jax.Array:
-        """The real form of `along` or `across` from the upper contour: rows are inputs, and columns outputs.
-
-        The principal value is the sinc rule: twice the weight on nodes an odd number of steps away, none on the rest.
-        """
-        index = jnp.arange(len(self.offsets))
-        targets = self.offsets if onto_itself else self.offsets.conj()
-
-        def kernel(sources: jax.Array, weights: jax.Array, steps_away: jax.Array) -> jax.Array:
-            """dξ / 2πi(ζ − ξ)."""
-            gaps, odd = targets - sources[:, None], steps_away % 2 == 1
-            scale = jnp.where(odd, -2.0, 0.0) if onto_itself else 1.0
-            square = jnp.where(odd | (not onto_itself), gaps.real**2 + gaps.imag**2, 1.0)
-            return (-1j * weights[:, None]) * gaps.conj() * (scale / square)
-
-        right = kernel(self.offsets, self.steps, index[:, None] - index)
-        left = kernel(-self.offsets.conj(), self.steps.conj(), index[:, None] + index + 1)
-        even, odd = right + left, right - left
-        matrix = jnp.block([[even.real, even.imag], [-odd.imag, odd.real]])
-        return matrix + jnp.eye(len(matrix)) / 2 if onto_itself else matrix
-
     def on_real(self, side: int, *, onto_itself: bool) -> Callable[[jax.Array], jax.Array]:
         """`along` or `across` for transforms of real functions, given and returned on the right half."""
-        matrix = self._matrix(onto_itself)
+        matrix = _cauchy_matrix(self.offsets, self.steps, onto_itself=onto_itself)
 
         def apply(values: jax.Array) -> jax.Array:
-            parts = jnp.concatenate([values.real, side * values.imag], axis=-1)
-            real, imag = jnp.split(jnp.matmul(parts, matrix, precision="highest"), 2, axis=-1)
-            return jax.lax.complex(real, side * imag)
+            parts = _on_parts(matrix, pair(values.real, side * values.imag))
+            return jax.lax.complex(parts[..., 0, :], side * parts[..., 1, :])
 
         return apply
 
-    def _on_complex(self, values: jax.Array, side: int, *, onto_itself: bool) -> jax.Array:
-        """The same for any function, as its real and imaginary parts."""
-        right, left = jnp.split(stored(values), 2, axis=-1)
-        parts = jnp.stack([0.5 * (right + left.conj()), -0.5j * (right - left.conj())])
-        real, imag = self.on_real(side, onto_itself=onto_itself)(parts)
-        return whole(real) + 1j * whole(imag)
+    def across(self, values: jax.Array, side: Side) -> jax.Array:
+        return _on_complex(_cauchy_matrix(self.offsets, self.steps, onto_itself=False), values, side)
 
-    def across(self, values: jax.Array, side: int) -> jax.Array:
-        return self._on_complex(values, side, onto_itself=False)
-
-    def across_both(self, values: jax.Array) -> jax.Array:
-        return conjugate_second(self.across(conjugate_second(values), UPPER))[::-1]
-
-    def along(self, values: jax.Array, side: int) -> jax.Array:
-        return self._on_complex(values, side, onto_itself=True)
+    def along(self, values: jax.Array, side: Side) -> jax.Array:
+        return _on_complex(_cauchy_matrix(self.offsets, self.steps, onto_itself=True), values, side)

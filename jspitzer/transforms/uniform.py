@@ -4,7 +4,7 @@ import jax
 import jax.numpy as jnp
 
 from jspitzer.fields import Number
-from jspitzer.transforms.contours import LOWER, SIDES, UPPER, Contours, whole
+from jspitzer.transforms.contours import LOWER, SIDES, UPPER, Contours, Side, whole
 from jspitzer.transforms.hilbert import decompose
 
 
@@ -26,13 +26,13 @@ class UniformContours(Contours):
     def iteration_limit(self) -> tuple[Number, bool]:
         return self.rounds, False
 
-    def across(self, values: jax.Array, side: int) -> jax.Array:
+    def across(self, values: jax.Array, side: Side) -> jax.Array:
         right, left = jnp.split(values * whole(jnp.exp(self.log_filter.real) + 0j), 2, axis=-1)
         above, below = decompose(jnp.concatenate([left[..., ::-1], right], axis=-1))
-        left, right = jnp.split(below if side == UPPER else above, 2, axis=-1)
+        left, right = jnp.split(jnp.where(side == UPPER, below, above), 2, axis=-1)
         return jnp.concatenate([right, left[..., ::-1]], axis=-1)
 
-    def along(self, values: jax.Array, side: int) -> jax.Array:
+    def along(self, values: jax.Array, side: Side) -> jax.Array:
         return self.across(values, -side)
 
     def log_factors(self, logs: jax.Array) -> tuple[jax.Array, jax.Array]:
@@ -40,7 +40,7 @@ class UniformContours(Contours):
 
         The asymptote splits at sight. The rest decays, so little is lost where the grid ends.
         """
-        nodes, count = self.nodes()[0], len(self.offsets)
+        nodes, count = self.nodes(UPPER), len(self.offsets)
         pole = 3 + 3 * abs(self.centre)  # Clear of the line, and of −i.
 
         def bases(u: Number) -> jax.Array:

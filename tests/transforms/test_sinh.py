@@ -6,7 +6,7 @@ import pytest
 from scipy.special import wofz
 from scipy.stats import norm
 
-from jspitzer.transforms.contours import LOWER, UPPER, row
+from jspitzer.transforms.contours import LOWER, UPPER
 from jspitzer.transforms.sinh import Shape, SinhContours
 
 pytestmark = pytest.mark.usefixtures("unoptimised")
@@ -50,7 +50,7 @@ def test_a_contour_that_ends_too_soon_reports_an_error():
 @pytest.mark.parametrize("side", [UPPER, LOWER])
 def test_cauchy_integrals_cut_a_density_at_zero(side):
     contours = lay(SHORT, 96)
-    own, other = (np.asarray(contours.nodes())[row(each)] for each in (side, -side))
+    own, other = (np.asarray(contours.nodes(each)) for each in (side, -side))
     values = (1 + 2j) * gaussian(own)
     across, along = jax.jit(lambda contours: (contours.across(values, side), contours.along(values, side)))(contours)
     np.testing.assert_allclose(across, (1 + 2j) * wofz(-side * other / np.sqrt(2)) / 2, rtol=0, atol=1e-10)
@@ -59,7 +59,7 @@ def test_cauchy_integrals_cut_a_density_at_zero(side):
 
 def test_the_wiener_hopf_factors_of_brownian_motion():
     contours = lay(SHORT._replace(length=36.0), 512)
-    nodes = np.asarray(contours.nodes())
+    nodes = np.array([contours.nodes(side) for side in (UPPER, LOWER)])
     logs = -np.log(1 - 1j * nodes / 3) - np.log(1 + 1j * nodes / 2)
     own, _ = jax.jit(SinhContours.log_factors)(contours, logs[:, None])
     expected = -np.log([1 - 1j * nodes[0] / 3, 1 + 1j * nodes[1] / 2])

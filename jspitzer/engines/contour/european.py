@@ -12,6 +12,7 @@ from jspitzer.engines.contour.survey import Survey
 from jspitzer.engines.rules.payoffs import capped_transform, vanilla_from_capped
 from jspitzer.market import Market
 from jspitzer.models import AdditiveModel
+from jspitzer.transforms import elementary
 
 # How far out an integrand may keep its size if the characteristic function lets it. A digital's falls one power slower.
 _REACH = {False: 1e2, True: 1e4}
@@ -37,7 +38,7 @@ def european_value(
     contours, expected = site.lay(count)
     alive = contours.log_filter.real == 0
     nodes = jnp.where(alive, contours.right_nodes(), 1.0)
-    characteristic = alive * jnp.exp(model.log_characteristic(nodes, 0.0, maturity) - 1j * nodes * drift)
+    characteristic = alive * elementary.exp(model.log_characteristic(nodes, 0.0, maturity) - 1j * nodes * drift)
     payoff = 1 / (1j * nodes) if digital else capped_transform(nodes)
 
     forward = market.spot * jnp.exp((market.rate - market.dividend) * maturity)

@@ -12,6 +12,7 @@ from jspitzer.transforms.sinh import EASED_SHARE, Shape, SinhContours
 # The logarithm of a characteristic function may rise this far at the edge of the strip. More would cost digits.
 HEADROOM = 4.0
 _LEVEL_ANGLE = 0.62  # That of contours that level off: as wide as normal jumps commonly allow.
+_LEVEL_NODES = 129  # Fewer cannot pay for a level run, and they compile faster without one.
 # An algebraic tail is followed down by this many powers of e more than the steps resolve. The steps' error has the
 # integrand's size on the strip's edge as a factor, which is small; the tail's has none.
 _TAIL_EXTRA = 3.0
@@ -40,7 +41,7 @@ class Site(Record):
     def lay(self, count: int) -> tuple[SinhContours, jax.Array]:
         """Contours of `count` nodes a half, and their expected error. No exact integral depends on where they lie."""
         site = jax.lax.stop_gradient(self)
-        shape = _best_shape(site, count)
+        shape = _best_shape(site.replace(may_level=site.may_level and count >= _LEVEL_NODES), count)
         return SinhContours.of(shape, count, -site.half_width), _expected_error(shape)
 
     def expected_errors(self, counts: jax.Array) -> jax.Array:
@@ -72,17 +73,18 @@ def _best_shape(site: Site, count: Number) -> Shape:
     if not site.may_level:
         return bent
     level = _level(site, count, faults, cutoff, plateau, bent.digits)
-    better = level.digits > bent.digits
+    better = (level.digits > bent.digits) & (count >= _LEVEL_NODES)
     bent = bent._replace(width=1e30, reopening=1e3)  # So wide and so late that the wings never level.
     return jax.tree.map(lambda level, bent: jnp.where(better, level, bent), level, bent)
 
 
 def _bent(site: Site, count: Number, faults: jax.Array, cutoff: Number, plateau: Number) -> Shape:
     """Plain sinh contours, along the widest ray that has no fault on it or inside it."""
-    angles = jnp.asarray(ANGLES, float)
-    narrowest_fault = jnp.min(jnp.where(faults, angles[:, None], site.limit), initial=site.limit)
-    # With no clear ray, a token angle shows as a large error.
-    angle, scale = site.angle_and_scale(jnp.max(jnp.where(angles < narrowest_fault, angles, ANGLES[-1] / 8)))
+    inside = np.append(ANGLES[1:], ANGLES[-1] / 8)  # With no clear ray, a token angle shows as a large error.
+    widest = np.max(ANGLES[site.limit > ANGLES], initial=inside[-1]).item()
+    angle, scale = site.angle_and_scale(
+        jnp.min(jnp.where(faults, jnp.asarray(inside, float)[:, None], widest), initial=widest)
+    )
     budget, easing = jnp.pi * angle * count, jnp.log(1 + 2 * plateau / scale)
     end = jnp.inf if site.tail else jnp.log(1 + 2 * cutoff / scale)
     digits = jnp.minimum(jnp.maximum(_digits(budget, easing), budget / end), _most_digits())

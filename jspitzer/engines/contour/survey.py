@@ -10,7 +10,7 @@ import numpy as np
 from jspitzer.fields import Number, is_double
 
 # The rays' angles, widest first. One lies just inside π/4, the limit for any model with a diffusion.
-ANGLES = np.array([1.35, 1.15, 0.95, 0.77, 0.62, 0.48, 0.35, 0.24, 0.15, 0.08, 0.04, 0.015])
+ANGLES = np.array([1.35, 1.15, 0.95, 0.77, 0.70, 0.62, 0.48, 0.35, 0.24, 0.15, 0.08, 0.04, 0.015])
 # Radii double through the scales of jumps and drifts, and then quicken to where only the asymptote matters.
 RADII = np.concatenate([2.0 ** np.arange(16), 2.0 ** np.arange(17, 38, 3)])
 _RAYS = np.exp(1j * np.concatenate([ANGLES, -ANGLES, [0.0]]))[:, None] * RADII
@@ -33,23 +33,26 @@ class Survey(NamedTuple):
     def of(cls, exponent: Callable[[jax.Array], jax.Array], centre: Number = -0.5) -> "Survey":
         return cls(exponent(jnp.asarray(_RAYS, complex) + 1j * centre))
 
-    def _last_alive(self, time: Number) -> jax.Array:
-        alive = ~(time * self.values[-1].real < -_DEAD)
-        return jnp.max(jnp.where(alive, jnp.arange(len(RADII)), 0))
+    def _alive(self, time: Number) -> jax.Array:
+        return ~(time * self.values[-1].real < -_DEAD)
 
     def cutoff(self, time: Number) -> jax.Array:
         """The radius beyond which the characteristic function over `time` is dead, or infinity if there is none."""
-        last, falls = self._last_alive(time), -time * self.values[-1].real
-        radius, fall = _pick(RADII, last), _pick(falls, last)
-        following, further = _pick(np.append(RADII[1:], np.inf), last), _pick(falls, last + 1)
+        falls = -time * self.values[-1].real
+        fall, further = falls[:-1], falls[1:]
         # Between two radii the fall is taken to be a power. If it hardly grows there, the outer radius is safer.
-        share = jnp.log(_DEAD / fall) / jnp.log(further / fall)
-        return jnp.where((fall > 1) & (share > 0) & (share < 1), radius * (following / radius) ** share, following)
+        known = (fall > 1) & (fall < _DEAD) & (further > _DEAD) & (further < jnp.inf)
+        share = jnp.where(known, jnp.log(_DEAD / fall) / jnp.log(further / fall), 1.0)
+        ends = jnp.asarray(RADII[:-1], float) * jnp.exp(share * jnp.asarray(np.diff(np.log(RADII)), float))
+        alive = self._alive(time)
+        return jnp.where(alive[-1], jnp.inf, jnp.max(jnp.where(alive[:-1], ends, RADII[1].item())))
 
     def without_drift(self) -> tuple["Survey", jax.Array]:
         """The survey less the drift that the exponent shows where it dies, and that drift."""
-        last = jnp.minimum(self._last_alive(1.0), int(np.searchsorted(RADII, farthest())))
-        drift = _pick(self.values[-1].imag / jnp.asarray(RADII, float), last)
+        index = jnp.arange(len(RADII))
+        last = jnp.minimum(jnp.max(jnp.where(self._alive(1.0), index, 0)), int(np.searchsorted(RADII, farthest())))
+        # A sum batches more cheaply than a gather.
+        drift = jnp.sum(jnp.where(index == last, self.values[-1].imag / jnp.asarray(RADII, float), 0.0))
         return Survey(self.values - 1j * drift * jnp.asarray(_RAYS, complex)), drift
 
     def faults(self, ceiling: Number, cutoff: Number, bypass: Number = None, interval: Number = None) -> jax.Array:
@@ -67,8 +70,3 @@ class Survey(NamedTuple):
             passes = (excess < 3 * (abs(wings.imag) - bypass)) & (excess < 2 * (abs(axis.real) + abs(axis.imag)))
             clear |= passes if interval is None else passes & (abs(wings.imag) * interval < jnp.pi)
         return ~(clear[0] & clear[1]) & (jnp.asarray(RADII, float) < jnp.minimum(1.5 * cutoff, farthest()))
-
-
-def _pick(values: Number, index: jax.Array) -> jax.Array:
-    """`values[index]` as a reduction, which batches more cheaply than a gather."""
-    return jnp.sum(jnp.where(jnp.arange(len(RADII)) == index, jnp.asarray(values, float), 0.0))

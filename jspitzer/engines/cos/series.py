@@ -16,7 +16,7 @@ import numpy as np
 from jspitzer.engines.put_frame import Span
 from jspitzer.engines.roots import implicit_root
 from jspitzer.fields import Number
-from jspitzer.transforms.compiling import apart
+from jspitzer.transforms.compiling import stored
 
 _NEWTON_STEPS = 4  # From within a quarter of the shortest wave, which takes the root to rounding.
 
@@ -35,7 +35,7 @@ class Basis(NamedTuple):
     def waves(self, y: jax.Array, count: int) -> jax.Array:
         """exp(iωₖ(y − low)) along a new last axis, as products of two short tables, which spares nearly all sines."""
         side, angle = math.isqrt(count - 1) + 1, jnp.pi * (y - self.span.low) / self.span.width
-        tables = apart(jnp.exp, 1j * angle[..., None, None] * np.outer([side, 1], np.arange(side)))
+        tables = stored(jnp.exp(1j * angle[..., None, None] * np.outer([side, 1], np.arange(side))))
         return (tables[..., 0, :, None] * tables[..., 1, None, :]).reshape(*angle.shape, -1)[..., :count]
 
     def moments(self, ends: jax.Array, waves: jax.Array, powers: int) -> jax.Array:

@@ -8,14 +8,15 @@ from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 
 from jspitzer.contracts import Barrier, NoTouch, OneTouch
 from jspitzer.engines.rules.factors import Factors
-from jspitzer.engines.rules.fixed_point import fixed_point
+from jspitzer.engines.rules.fixed_point import coupled_sources
 from jspitzer.engines.rules.payoffs import capped_transform, missed_poles
 from jspitzer.fields import Number
 from jspitzer.transforms import elementary
-from jspitzer.transforms.contours import LOWER, SIDES, UPPER, Integral, real_part, row
+from jspitzer.transforms.contours import SIDES, Integral, on, real_part
 from jspitzer.transforms.inversion import Bromwich
 
 
@@ -81,13 +82,14 @@ def barrier_value(
 
 
 def _knock_out(
-    payoff: Payoff, spot: Number, levels: dict[int, Number], factors: Factors, rule: Bromwich, any_beyond: Any
+    payoff: Payoff, spot: Number, barriers: dict[int, Number], factors: Factors, rule: Bromwich, any_beyond: Any
 ) -> Integral:
     """The payoff on the free process, less its part on what each barrier absorbs."""
     contours, walk = factors.contours, factors.walk
+    sides, levels = np.array(list(barriers), float)[:, None, None], jnp.stack(list(barriers.values()))
     per_time = 1 / walk.normaliser(factors.rates)
     continued = factors.continued()
-    absorbed, at_poles, residual = _absorption(spot, levels, factors, continued, any_beyond)
+    absorbed, at_poles, residual = _absorption(spot, sides, levels, factors, continued, any_beyond)
 
     # Payment at the hit is that amount now, less the same with the interest on it if the option survives.
     cash = payoff.cash - payoff.at_hit / (per_time * walk.normaliser(rule.nodes))
@@ -97,18 +99,13 @@ def _knock_out(
 
     if payoff.capped is not None:
         weights, capped = rule.weights * per_time, capped_transform(contours.right_nodes())[:, None]
-
-        def in_time(values: jax.Array) -> jax.Array:
-            return real_part(jnp.matmul(weights, values, precision="highest"))
-
-        free = jnp.stack([in_time(values) for values in factors.ratio * factors.first_step]) * capped
-        parts = [contours.invert_either(free, jnp.log(spot / payoff.strike))]
-        for side, level in levels.items():
-            values = -in_time(absorbed[side] * continued[row(-side)]) * capped[row(-side)]
-            parts.append(contours.invert(values, -side, jnp.log(level / payoff.strike)))
+        free = real_part(_in_time(weights * factors.decay, factors.ratio) * factors.step) * capped
+        lost = real_part(_in_time(weights, absorbed * on(-sides, continued))) * on(-sides, capped)
+        whole = contours.invert_either(free, jnp.log(spot / payoff.strike))
+        parts = jax.vmap(contours.invert)(lost, -sides.ravel(), jnp.log(levels / payoff.strike))
         amount = payoff.capped * payoff.strike
-        value -= amount * sum(part.value for part in parts)
-        error += abs(amount) * sum(part.error for part in parts)
+        value -= amount * (whole.value - parts.value.sum(0))
+        error += abs(amount) * (whole.error + parts.error.sum())
         missed_cash, missed_shares = missed_poles(contours)
         cash, shares = cash - amount * missed_cash, shares - payoff.capped * missed_shares
 
@@ -116,48 +113,45 @@ def _knock_out(
     for power, amount in enumerate((cash, shares)):
         # An exponential belongs to the barrier on its pole's side. With none there, it also acts on the free process.
         home = contours.side_of(power)
-        is_free = sum(1.0 * (home == side) for side in SIDES if side not in levels)
+        is_free = sum(1.0 * (home == side) for side in SIDES if side not in barriers)
         transform = is_free * spot**power * factors.ratio_at(power) * factors.first_step_at(power)
-        for side, level in levels.items():
+        for (side, level), poles in zip(barriers.items(), at_poles, strict=True):
             share = jnp.maximum(1.0 * (home == side), is_free)
-            transform -= share * level**power * factors.factor_at(side, power) * at_poles[side][:, power]
+            transform -= share * level**power * factors.factor_at(side, power) * poles[:, power]
         exponentials += amount * transform
     return Integral(value + rule.sum(exponentials * per_time).real, error)
 
 
+def _in_time(weights: jax.Array, values: jax.Array) -> jax.Array:
+    """The weighted sums over the rates. Given one set of weights for all the contours, XLA would transpose."""
+    return jnp.matmul(jnp.broadcast_to(weights, (len(values), *weights.shape)), values, precision="highest")
+
+
 def _absorption(
-    spot: Number, levels: dict[int, Number], factors: Factors, continued: jax.Array, any_beyond: Any
-) -> tuple[dict[int, jax.Array], dict[int, jax.Array], Number]:
+    spot: Number, sides: np.ndarray, levels: jax.Array, factors: Factors, continued: jax.Array, any_beyond: Any
+) -> tuple[jax.Array, jax.Array, Number]:
     """What each barrier absorbs, on the contour opposite its own and at the two poles, and the fixed point's residual.
 
     It is the part beyond the barrier l of the source exp(iξ(x − l))·φ₋(ξ), or of its mirror image.
     """
-    contours = factors.contours
-    nodes, sources, direct, direct_at_poles = contours.nodes(), {}, {}, {}
+    contours, x = factors.contours, jnp.log(spot / levels)[:, None, None]
+    beyond = sides * x < 0
 
-    for side, level in levels.items():
-        x = jnp.log(spot / level)
-        beyond = side * x < 0
-        wave = elementary.exp(1j * nodes[row(side)] * jnp.where(beyond, 0.0, x)) * ~beyond
-        sources[side] = wave * factors.first_step[row(side)] * continued[row(side)]
-        direct[side], direct_at_poles[side] = 0.0, 0.0
-        if factors.walk.interval is not None:
-            # A spot beyond a discrete barrier may yet come back. Its source decays on the opposite contour.
+    def source(side: np.ndarray, decays: jax.Array, factor: jax.Array) -> jax.Array:
+        wave = elementary.exp_of_few(1j * contours.nodes(side) * jnp.where(decays, x, 0.0))
+        return wave * decays * on(side, factors.step) * factors.decay[:, None] * factor
 
-            def from_beyond(side: int = side, x: jax.Array = x, beyond: jax.Array = beyond) -> tuple:
-                wave = elementary.exp(1j * nodes[row(-side)] * jnp.where(beyond, x, 0.0)) * beyond
-                source = wave * factors.first_step[row(-side)] * elementary.exp(factors.log_own[row(-side)])
-                return contours.along(source, -side), -contours.at_poles(source, -side)
+    def from_beyond() -> tuple[jax.Array, jax.Array]:
+        """A spot beyond a discrete barrier may yet come back. Its source decays on the opposite contour."""
+        sources = source(-sides, beyond, elementary.exp(on(-sides, factors.log_own)))
+        return contours.along(sources, -sides), contours.at_poles(sources, -sides)
 
-            nothing = jnp.zeros_like(sources[side]), jnp.zeros((len(factors.rates), 2), complex)
-            direct[side], direct_at_poles[side] = jax.lax.cond(any_beyond, from_beyond, lambda zeros=nothing: zeros)
-
-    residual: Number = 0.0
-    if len(levels) == 2:
-        width = jnp.log(levels[LOWER] / levels[UPPER]) * jnp.array(SIDES)[:, None]
-        crossing = elementary.exp(factors.log_ratio - 2 * factors.log_own + (1j * nodes * width)[:, None])
-        start = jnp.stack([sources[side] - crossing[row(side)] * direct[-side] for side in SIDES])
-        solution, residual = fixed_point(contours, crossing, start)
-        sources = dict(zip(SIDES, solution, strict=True))
-    absorbed = {side: contours.across(sources[side], side) + direct[side] for side in levels}
-    return absorbed, {side: contours.at_poles(sources[side], side) + direct_at_poles[side] for side in levels}, residual
+    sources, residual = source(sides, ~beyond, on(sides, continued)), jnp.zeros(())
+    direct, direct_at_poles = nothing = jnp.zeros_like(sources), jnp.zeros_like(sources[..., :2])
+    if factors.walk.interval is not None:
+        direct, direct_at_poles = jax.lax.cond(any_beyond, from_beyond, lambda: nothing)
+    if len(sides) == 2:
+        shift = 1j * contours.nodes(sides) * sides * jnp.log(levels[1] / levels[0])
+        crossing = elementary.exp(factors.log_ratio - 2 * factors.log_own + shift)
+        sources, residual = coupled_sources(contours, crossing, sources - crossing * direct[::-1])
+    return contours.across(sources, sides) + direct, contours.at_poles(sources, sides) - direct_at_poles, residual

@@ -52,7 +52,9 @@ class Factors(NamedTuple):
     log_own: jax.Array  # log φ₊ on the upper contour and log φ₋ on the lower, where each is analytic
     log_own_at_share: jax.Array  # The logarithm at −i of the factor that is analytic there
     ratio: jax.Array  # R
-    first_step: jax.Array  # z·exp(Δψ), or 1: R times this is R without its atom at time 0
+    # z and exp(Δψ), or 1 and 1: R times both is R without its atom at time 0.
+    decay: jax.Array
+    step: jax.Array
 
     @classmethod
     def of(cls, contours: Contours, walk: Walk, rates: jax.Array) -> "Factors":
@@ -60,10 +62,11 @@ class Factors(NamedTuple):
         if walk.interval is None:
             z, unit, change = jnp.ones(1), 1.0, walk.exponent(contours.right_nodes())
         else:
-            z, unit, change = elementary.exp(-rates * walk.interval), walk.interval, jnp.expm1(walk.log_step(contours))
+            z, unit = elementary.exp_of_few(-rates * walk.interval), walk.interval
+            change = jnp.expm1(walk.log_step(contours))
         change = stored(whole(change))[:, None]
         reciprocal = 1 - change * stored(z / (unit * walk.normaliser(rates)))[:, None]
-        first_step = jnp.ones((2, 1, 1)) if walk.interval is None else z[:, None] * (1 + change)
+        step = jnp.ones((2, 1, 1)) if walk.interval is None else 1 + change
         log_ratio = -elementary.log(reciprocal)
         return cls(
             contours,
@@ -72,7 +75,8 @@ class Factors(NamedTuple):
             log_ratio,
             *contours.log_factors(log_ratio),
             elementary.reciprocal(reciprocal),
-            first_step,
+            z,
+            step,
         )
 
     def continued(self) -> jax.Array:
@@ -90,7 +94,7 @@ class Factors(NamedTuple):
         return self.walk.normaliser(self.rates) / self.walk.normaliser(self.rates - power * carry)
 
     def first_step_at(self, power: int) -> Number:
-        """`first_step` at −i·power."""
+        """z·exp(Δψ), or 1, at −i·power."""
         carry = self.walk.market.rate - self.walk.market.dividend
         return 1.0 if self.walk.interval is None else jnp.exp((power * carry - self.rates) * self.walk.interval)
 

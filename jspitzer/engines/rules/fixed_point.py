@@ -1,48 +1,89 @@
 """The fixed point that couples two barriers."""
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 
-from jspitzer.transforms.contours import Contours
+from jspitzer.fields import Number
+from jspitzer.transforms.contours import LOWER, UPPER, Contours, row
 
 
-def fixed_point(contours: Contours, crossing: jax.Array, start: jax.Array) -> tuple[jax.Array, jax.Array]:
+def coupled_sources(contours: Contours, crossing: jax.Array, start: jax.Array) -> tuple[jax.Array, jax.Array]:
     """Solve T = start − crossing·across(T): each barrier's source loses what the other has absorbed first.
+
+    The second result is the relative error that is left in a price.
+    """
+
+    def lost(values: jax.Array, side: int) -> jax.Array:
+        """What the source on one contour takes from that on the other."""
+        return crossing[row(-side)] * contours.across(values, side)
+
+    upper, lower = start
+    upper, error = _fixed_point(
+        lambda values: lost(lost(values, UPPER), LOWER), upper - lost(lower, LOWER), *contours.iteration_limit()
+    )
+    return jnp.stack([upper, lower - lost(upper, UPPER)]), error
+
+
+class _State(NamedTuple):
+    count: Number
+    solution: jax.Array
+    residual: jax.Array
+    correction: jax.Array  # The last one made
+    image: jax.Array  # What it took from the residual
+    inverse_square: jax.Array  # 1/|image|², for each rate
+    first: Number  # The greatest |residual|² of any rate, at the start
+    left: Number  # The same, now
+
+
+def _inner(first: jax.Array, second: jax.Array) -> jax.Array:
+    return jnp.sum(first.conj() * second, axis=-1, keepdims=True)
+
+
+def _fixed_point(
+    round_trip: Callable[[jax.Array], jax.Array], start: jax.Array, rounds: Number, settles: bool
+) -> tuple[jax.Array, jax.Array]:
+    """Solve T = start + round_trip(T), for a linear map that treats each row, which is a rate, by itself.
 
     A round adds the paths that cross the corridor and come back once more. In a narrow corridor nearly all do, so
     each rate's correction is stretched to leave the least residual, given the last one (Vinsome's Orthomin).
-    Derivatives solve the same linear system, and do not unroll the rounds. Also returns the relative error left,
-    which the inversion in time magnifies by about eps^(−1/3).
+    Derivatives solve the same linear system, and do not unroll the rounds. If it `settles`, the second result is the
+    relative error left after `rounds`, which the inversion in time magnifies by about eps^(−1/3).
     """
-    limits, (rounds, settles) = jnp.finfo(start.dtype), contours.iteration_limit()
-
-    def size(values: jax.Array) -> jax.Array:
-        return jnp.max(abs(values.real) + abs(values.imag))
-
-    def projection(values: jax.Array, onto: jax.Array) -> jax.Array:
-        """The multiple of `onto` that is nearest to `values`, for each rate."""
-        square = jnp.sum(onto.real**2 + onto.imag**2, axis=(0, 2), keepdims=True)
-        return jnp.sum(onto.conj() * values, axis=(0, 2), keepdims=True) * (1 / (square + limits.tiny))
+    limits = jnp.finfo(start.dtype)
 
     def iterate(operator: Callable, right: jax.Array) -> tuple[jax.Array, jax.Array]:
-        def one_round(state: tuple) -> tuple:
-            count, total, residual, last, last_image = state
-            correction = 2 * residual - operator(residual)
-            image = operator(correction)
-            overlap = projection(image, last_image)
-            correction, image = correction - overlap * last, image - overlap * last_image
-            stretch = projection(residual, image)
-            return count + 1, total + stretch * correction, residual - stretch * image, correction, image
+        def one_round(state: _State) -> _State:
+            image = operator(state.residual)
+            overlap = _inner(state.image, image) * state.inverse_square
+            correction, image = state.residual - overlap * state.correction, image - overlap * state.image
+            both = jnp.stack([image, state.residual])
+            (square, inner), (_, before) = _inner(both[:, None], both)
+            inverse_square = 1 / (square.real + limits.tiny)
+            stretch = inner * inverse_square
+            after = abs(before.real - (stretch * inner.conj()).real) + limits.eps * before.real
+            return _State(
+                state.count + 1,
+                state.solution + stretch * correction,
+                state.residual - stretch * image,
+                correction,
+                image,
+                inverse_square,
+                jnp.where(state.count, state.first, jnp.max(before.real)),
+                jnp.max(after),
+            )
 
-        floor, zero = limits.eps**0.85 * size(right), jnp.zeros_like(right)
-        count, total, residual, *_ = jax.lax.while_loop(
-            lambda state: (size(state[2]) > floor) & (state[0] < rounds), one_round, (0, zero, right, zero, zero)
+        zero = jnp.zeros_like(right)
+        end = jax.lax.while_loop(
+            lambda state: (state.left > limits.eps**1.7 * state.first) & (state.count < rounds),
+            one_round,
+            _State(0, zero, right, zero, zero, zero[:, :1].real, 0.0, 1.0),
         )
-        return total, jnp.where(settles & (count == rounds), size(residual) / size(right) * limits.eps ** (-1 / 3), 0.0)
+        stalled = settles & (end.count == rounds)
+        return end.solution, jnp.where(stalled, jnp.sqrt(end.left / end.first) * limits.eps ** (-1 / 3), 0.0)
 
-    def operator(values: jax.Array) -> jax.Array:
-        return values + crossing * contours.across_both(values)
-
-    return jax.lax.custom_linear_solve(operator, start, iterate, iterate, has_aux=True)
+    return jax.lax.custom_linear_solve(
+        lambda values: values - round_trip(values), start, iterate, iterate, has_aux=True
+    )

@@ -43,7 +43,7 @@ def perpetual_put_by_first_passage(strike: Number, factors: Factors) -> tuple[In
 
     holds = spot > strike * share
     gap = jnp.where(holds, jnp.log(spot / (strike * share)), 1.0)
-    source = factors.continued()[row(UPPER)] * jnp.exp(1j * contours.nodes()[row(UPPER)] * gap)
+    source = factors.continued()[row(UPPER)] * jnp.exp(1j * contours.nodes(UPPER) * gap)
     chance, paid = (
         1 + contours.at_poles(source, UPPER)[:, 0].real,
         capped(contours.across(source, UPPER) * inverse_factor, share),
