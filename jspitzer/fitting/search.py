@@ -20,6 +20,7 @@ from jspitzer.fitting.targets import Target
 from jspitzer.models import AdditiveModel, Model
 from jspitzer.pricing import AccuracyWarning, plan, value
 from jspitzer.pricing.evaluation import nan_unless
+from jspitzer.transforms.compiling import on_host
 
 _CANDIDATES = 256  # Random points from which valid starts are picked.
 _NODES = 64  # Enough for an ordinary chain. The check at the end finds out when it is not.
@@ -66,14 +67,14 @@ class Search(NamedTuple):
 
     def _run_checked(self, space: Space, target: Target) -> tuple[Problem, Point, Outcome]:
         """Fit on fixed sizes, price the answer on refined ones, and fit again on those if it makes a difference."""
-        home, starts, model = _on_host(_starts(space, self.starts))
+        home, starts, model = on_host(_starts(space, self.starts))
         _check_start(space, model)
         quick = self.method is None and target.vol is not None and isinstance(model, AdditiveModel)
         methods, steps = (Contour(nodes=_NODES),) if quick else self._refine(plan, target, model), 0
         for _ in range(1 + _REFITS):
             problem = Problem(space, target, methods, home)
-            point, count = _on_host(minimise(problem, starts, self.settings, self.report))
-            model, spread, at_edge = _on_host(_estimate(problem, point))
+            point, count = on_host(minimise(problem, starts, self.settings, self.report))
+            model, spread, at_edge = on_host(_estimate(problem, point))
             steps += int(count)
             values = self._refine(value, target, model)
             prices, errors = (np.concatenate([np.asarray(each[n]).ravel() for each in values]) for n in (0, 1))
@@ -96,10 +97,6 @@ class Search(NamedTuple):
         """`plan` or `value` for each batch. A missed tolerance is judged later, against the errors of the fit."""
         with warnings.catch_warnings(action="ignore", category=AccuracyWarning):
             return tuple(function(terms, model, market, method=self.method) for terms, market in target.groups)
-
-
-def _on_host(tree: Any) -> Any:
-    return jax.tree.map(np.asarray, tree)
 
 
 @functools.partial(jax.jit, static_argnums=1)

@@ -14,10 +14,10 @@ from jspitzer.engines.batching import broadcast
 from jspitzer.models import AdditiveModel
 from jspitzer.pricing.evaluation import evaluate
 from jspitzer.pricing.inputs import Inputs
-from jspitzer.transforms.compiling import run_now
+from jspitzer.transforms.compiling import on_host, start_now
 
 _ROUNDING = 1e-10  # An error below this that a finer grid does not lessen is rounding, and no grid will.
-RIVAL_SAFETY = 2.0  # Two discretisations may err to the same side, so their distance can understate either error.
+_RIVAL_SAFETY = 2.0  # Two discretisations may err to the same side, so their distance can understate an error.
 
 
 class AccuracyWarning(UserWarning):
@@ -38,13 +38,27 @@ class Attempt(NamedTuple):
         return int(np.sum(~finite)), float(np.max(self.excess, where=finite, initial=0.0))
 
 
-def with_rival(method: Method, inputs: Inputs, run: Callable[..., Valuation] = evaluate) -> Valuation:
-    """The value with its full error estimate."""
+def _with_distance(result: Any, other: Any) -> Any:
+    """The result with its full error estimate, given the rival's."""
+    return result._replace(error=result.error + _RIVAL_SAFETY * abs(result.price - other.price))
+
+
+def _rivals(function: Callable, method: Method, inputs: Inputs) -> tuple[Any, Any]:
+    """The results of the method and of its rival, which is the method itself if it has none."""
     inputs, rival = inputs.for_method(method), method.rival()
-    result = run(method, inputs)
-    if rival is None:
-        return result
-    return result._replace(error=result.error + RIVAL_SAFETY * abs(result.price - run(rival, inputs).price))
+    result = function(method, inputs)
+    return result, result if rival is None else function(rival, inputs)
+
+
+def with_rival(method: Method, inputs: Inputs) -> Valuation:
+    """The value with its full error estimate."""
+    return _with_distance(*_rivals(evaluate, method, inputs))
+
+
+def run_with_rival(function: Callable, method: Method, inputs: Inputs) -> tuple[Any, Any]:
+    """For concrete inputs, `function`'s result with its full error estimate, and the rival's. The two runs overlap."""
+    result, other = on_host(_rivals(functools.partial(start_now, function), method, inputs))
+    return _with_distance(result, other), other
 
 
 def _has_finite_variation(model: Any, horizon: jax.Array) -> jax.Array:
@@ -59,7 +73,9 @@ def tolerance(inputs: Inputs, tol: float | None) -> Any:
     if not (isinstance(model, AdditiveModel) and inputs.hard_if_finite_variation()):
         return inputs.default_tol(False)
     finite = model.known_finite_variation()
-    return inputs.default_tol(run_now(_has_finite_variation, model, inputs.horizon) if finite is None else finite)
+    if finite is None:
+        finite = start_now(_has_finite_variation, model, inputs.horizon)
+    return inputs.default_tol(finite)
 
 
 def _ladders(methods: list[Method], inputs: Inputs, tol: float) -> Iterator[list[Method]]:
@@ -109,7 +125,7 @@ def refine_price(methods: list[Method], inputs: Inputs, tol: float | None) -> At
     """`refine` for prices."""
 
     def run(method: Method, allowed: Any) -> Attempt:
-        result = with_rival(method, inputs, functools.partial(run_now, evaluate))
+        result, _ = run_with_rival(evaluate, method, inputs)
         return Attempt(method, result, np.where(np.isfinite(result.price), result.error / allowed, np.inf))
 
     return refine(methods, inputs, tol, run, "price")

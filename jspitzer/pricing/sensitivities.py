@@ -12,9 +12,8 @@ from jspitzer.market import Market
 from jspitzer.models import Model
 from jspitzer.pricing.evaluation import nan_unless, over_batch, solve_one
 from jspitzer.pricing.inputs import Inputs, gross_error
-from jspitzer.pricing.refinement import RIVAL_SAFETY, Attempt, refine, with_rival
+from jspitzer.pricing.refinement import Attempt, refine, run_with_rival, with_rival
 from jspitzer.pricing.valuation import is_traced, prepare
-from jspitzer.transforms.compiling import run_now
 
 # Each derivative in the spot costs digits. Delta and gamma may be off by these multiples of the price's tolerance,
 # relative to their own size plus the natural one, which is the scale over the spot or over its square.
@@ -92,10 +91,7 @@ def _traced_greeks(method: Method, inputs: Inputs, tol: float | None) -> Greeks:
 
 def _refine_greeks(methods: list[Method], inputs: Inputs, tol: float | None) -> Attempt:
     def run(method: Method, allowed: Any) -> Attempt:
-        prepared, rival = inputs.for_method(method), method.rival()
-        result = run_now(_evaluate, method, prepared)
-        other = result if rival is None else run_now(_evaluate, rival, prepared)
-        result = result._replace(error=result.error + RIVAL_SAFETY * abs(result.price - other.price))
+        result, other = run_with_rival(_evaluate, method, inputs)
         excess, spot = result.error / allowed, inputs.market.spot
         for ours, theirs, slack in (
             (result.delta * spot, other.delta * spot, _DELTA_SLACK),

@@ -54,7 +54,12 @@ def _quickly_compiled(function: Callable) -> Callable:
     return jax.jit(function, compiler_options=_quick_options())
 
 
-def run_now(function: Callable, *arguments: Any) -> Any:
-    """`function` compiled and run on concrete arguments, even while a caller is being traced. Gives NumPy arrays."""
+def start_now(function: Callable, *arguments: Any) -> Any:
+    """`function` compiled and started on concrete arguments, even while a caller is being traced."""
     with jax.core.eval_context():
-        return jax.tree.map(np.asarray, _quickly_compiled(function)(*arguments))
+        return _quickly_compiled(function)(*arguments)
+
+
+def on_host(tree: T) -> T:
+    """The same as NumPy arrays, once they are ready."""
+    return jax.tree.map(np.asarray, tree)

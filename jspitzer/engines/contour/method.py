@@ -23,7 +23,7 @@ from jspitzer.engines.sizes import check_size
 from jspitzer.fields import Number, is_double
 from jspitzer.market import Market
 from jspitzer.models import Model
-from jspitzer.transforms.compiling import run_now
+from jspitzer.transforms.compiling import on_host, start_now
 from jspitzer.transforms.contours import Contours
 
 # The nodes that `plan` draws on, each with its number of terms in time.
@@ -126,7 +126,7 @@ class Contour(IdentityMethod):
             )
         if self.nodes is not None:
             return [self]
-        errors = run_now(Contour._expected_errors, self, _essentials(contract, dates), model, market)
+        errors = on_host(start_now(Contour._expected_errors, self, _essentials(contract, dates), model, market))
         if isinstance(contract, OneTouch | NoTouch):
             errors = TOUCH_STEEPNESS * errors
         sizes = [nodes for nodes in _TERMS if nodes * dates <= _MAX_STORED]

@@ -18,7 +18,7 @@ from jspitzer.engines.sizes import check_size, date_count
 from jspitzer.fields import Number, Times
 from jspitzer.market import Market
 from jspitzer.models import LocalLevy, LocalModel, Model
-from jspitzer.transforms.compiling import run_now
+from jspitzer.transforms.compiling import on_host, start_now
 
 # States, steps in time, and an American's dates, which grow together so that the grid resolves one date's move.
 _LADDER = ((192, 64, 64), (384, 128, 128), (768, 256, 256), (768, 256, 1024))
@@ -52,7 +52,7 @@ class MarkovChain(Method):
         return self.replace(_coarse=1.0)
 
     def candidates(self, contract: Any, model: Model, market: Market, tol: float) -> list[Method]:
-        varies, spots, coefficients = run_now(_survey, model, market.spot, contract.maturity)
+        varies, spots, coefficients = on_host(start_now(_survey, model, market.spot, contract.maturity))
         for name, values in zip(("volatility²", "jump_scale", "hazard"), coefficients, strict=True):
             for index in np.argwhere(~(values >= 0))[:1]:
                 rule = f"must be non-negative at every spot, but is {values[*index]:.6g} at {spots[*index]:.6g}"
