@@ -44,7 +44,9 @@ class UniformMethod(IdentityMethod):
         return 33  # As in the thesis: twelve terms, and twenty more averaged.
 
     def contours(self, region: Region) -> tuple[Contours, Number]:
-        lowest, highest = (0.0, region.depth) if region.perpetual else _widest_strip(jax.lax.stop_gradient(region))
+        lowest, highest = (
+            (0.0, region.depth) if region.horizon is None else _widest_strip(jax.lax.stop_gradient(region))
+        )
         # Aliasing falls like exp(−π·width/spacing). More points buy both a finer spacing and a longer range.
         spacing = jnp.pi * (highest - lowest) / (2.0 * float(np.log2(self._size)) + 2) * (1 + 0.05 * self._rival)
         position = (jnp.arange(self._size // 2) + 0.5) / (self._size // 2) * (1 + self._rival)

@@ -33,6 +33,7 @@ class Bromwich(NamedTuple):
     There are three rows of weights. The first gives the result, and the two shorter ones its error.
     """
 
+    time: Number
     nodes: jax.Array
     weights: jax.Array
     aliasing: jax.Array  # The relative error from later times, which the series cannot tell from T.
@@ -56,7 +57,7 @@ class Bromwich(NamedTuple):
         real = damping / (2 * density) + growth * time
         phase = np.exp(1j * np.pi * np.arange(terms) / density) * np.where(np.arange(terms), 1.0, 0.5)
         weights = windows * jnp.asarray(phase, complex) * (jnp.exp(real) / (density * time))
-        return cls((real + 1j * jnp.pi * k / density) / time, weights, jnp.exp(-damping))
+        return cls(time, (real + 1j * jnp.pi * k / density) / time, weights, jnp.exp(-damping))
 
     def sum(self, values: jax.Array) -> jax.Array:
         """The three weighted sums over the leading axis, before their real part is taken."""

@@ -20,14 +20,15 @@ class Shape(NamedTuple):
     """A conformal map ζ(w) from the strip |Im w| < `angle` to where an integrand is analytic, and a range of Re w.
 
     Near 0, ζ = `scale`·sinh w. With a finite `width` the wings level off as ζ ≈ `width`·w, and bend again from
-    Re w = `reopening`. From Re w = `easing` the integrand decays as fast as the nodes move out, so the steps grow.
+    Re w = `reopening`. Far out the integrand is small, so the steps grow: by 1 + exp((t − `onset`)/`pace`) at
+    the point t of an even grid on 0 to `length`.
     """
 
     angle: Number
     scale: Number
     length: Number
-    easing: Number
-    fall: Number  # By how many powers of e the integrand falls from there to the end.
+    onset: Number
+    pace: Number
     digits: Number  # The error is proportional to exp(−digits).
     cutoff: Number  # Beyond this |ζ| the characteristic function counts as zero.
     filtered: Number = False  # Whether a spectral filter brings it down to zero there.
@@ -35,18 +36,12 @@ class Shape(NamedTuple):
     reopening: Number = None
 
 
-# Eased steps cover the fall of an integrand in this share of the length that even steps would take.
-EASED_SHARE = 0.58
-
-
 def _trace(shape: Shape, count: int) -> tuple[jax.Array, jax.Array]:
     """The nodes ζ at Im w = angle/2, midway between the real axis and the strip's edge, and their weights."""
     step = shape.length / count
     even, signs = step * (jnp.arange(count) + 0.5), np.array([[1.0], [-1.0]])
-    # A step may grow as the whole fall over what remains of it. This odd, analytic growth stays below that.
-    pace, onset = 0.16 * shape.fall, shape.easing + 0.42 * shape.fall
-    ahead, behind = jnp.exp((signs * even - onset) / pace)
-    position, step = even + pace * (ahead - behind), step * (1 + ahead + behind)
+    ahead, behind = jnp.exp((signs * even - shape.onset) / shape.pace)
+    position, step = even + shape.pace * (ahead - behind), step * (1 + ahead + behind)
     waves = jnp.exp(signs * position) * (jnp.cos(shape.angle / 2) + 1j * signs * jnp.sin(shape.angle / 2))
     terms = slopes = shape.scale / 2 * waves
     if shape.width is not None:

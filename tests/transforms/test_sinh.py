@@ -11,7 +11,7 @@ from jspitzer.transforms.sinh import Shape, SinhContours
 
 pytestmark = pytest.mark.usefixtures("unoptimised")
 
-SHORT = Shape(angle=0.7, scale=0.6, length=4.0, easing=100.0, fall=30.0, digits=30.0, cutoff=np.inf)
+SHORT = Shape(angle=0.7, scale=0.6, length=4.0, onset=100.0, pace=5.0, digits=30.0, cutoff=np.inf)
 LEVELLED = SHORT._replace(width=4.0, reopening=20.0, length=6.5)
 lay = jax.jit(SinhContours.of, static_argnums=1)
 

@@ -8,7 +8,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jspitzer.contracts import American, Barrier, Bermudan, Contract, Digital, European, NoTouch, OneTouch, Perpetual
+from jspitzer.contracts import American, Barrier, Bermudan, Contract, Digital, European, Perpetual
 from jspitzer.engines.base import Method, Valuation
 from jspitzer.engines.batching import broadcast
 from jspitzer.engines.contour.bermudan import bermudan_put, has_two_boundaries, recursion_site
@@ -18,7 +18,7 @@ from jspitzer.engines.contour.survey import Survey
 from jspitzer.engines.duality import by_put, put_terms
 from jspitzer.engines.extrapolation import extrapolate
 from jspitzer.engines.rules.factors import Walk
-from jspitzer.engines.rules.method import TOUCH_STEEPNESS, IdentityMethod, Region, walk_of
+from jspitzer.engines.rules.method import IdentityMethod, Region, steepness, walk_of
 from jspitzer.engines.sizes import check_size
 from jspitzer.fields import Number, is_double
 from jspitzer.market import Market
@@ -68,10 +68,12 @@ class Contour(IdentityMethod):
         return int(contract.dates) if isinstance(contract, Bermudan) else 0
 
     def _site(self, region: Region) -> Site:
-        walk, ceiling, bypass, depth, _ = jax.lax.stop_gradient(region)
+        walk, ceiling, bypass, depth, horizon = jax.lax.stop_gradient(region)
         survey, reach = Survey.of(walk.exponent, -depth / 2), _FADING / self._batch.clearance
         limit = walk.model.analytic_angle
-        return Site(survey, ceiling, reach, self._rival, walk.interval, bypass, depth / 2, limit=limit, tail=True)
+        return Site(
+            survey, ceiling, reach, self._rival, walk.interval, bypass, depth / 2, horizon, limit=limit, tail=True
+        )
 
     def contours(self, region: Region) -> tuple[Contours, Number]:
         return self._site(region).lay(self._count)
@@ -127,10 +129,9 @@ class Contour(IdentityMethod):
         if self.nodes is not None:
             return [self]
         errors = on_host(start_now(Contour._expected_errors, self, _essentials(contract, dates), model, market))
-        if isinstance(contract, OneTouch | NoTouch):
-            errors = TOUCH_STEEPNESS * errors
         sizes = [nodes for nodes in _TERMS if nodes * dates <= _MAX_STORED]
-        enough = (error <= _aim(tol, nodes) / _MARGIN for nodes, error in zip(sizes, errors, strict=False))
+        margin = _MARGIN * steepness(contract)
+        enough = (margin * error <= _aim(tol, nodes) for nodes, error in zip(sizes, errors, strict=False))
         sizes = list(itertools.compress(sizes, enough)) or sizes[-2:]
         if not isinstance(contract, American) or self.dates is not None:
             return [self.replace(nodes=nodes) for nodes in sizes]

@@ -1,5 +1,8 @@
 """Where the contours go: the shape that makes the most of a given number of nodes, within what a survey allows."""
 
+from functools import partial
+from typing import NamedTuple
+
 import equinox as eqx
 import jax
 import jax.numpy as jnp
@@ -7,15 +10,39 @@ import numpy as np
 
 from jspitzer.engines.contour.survey import ANGLES, RADII, Survey, farthest
 from jspitzer.fields import Number, Record, is_double
-from jspitzer.transforms.sinh import EASED_SHARE, Shape, SinhContours
+from jspitzer.transforms.sinh import Shape, SinhContours
 
 # The logarithm of a characteristic function may rise this far at the edge of the strip. More would cost digits.
 HEADROOM = 4.0
 _LEVEL_ANGLE = 0.62  # That of contours that level off: as wide as normal jumps commonly allow.
-_LEVEL_NODES = 129  # Fewer cannot pay for a level run, and they compile faster without one.
-# An algebraic tail is followed down by this many powers of e more than the steps resolve. The steps' error has the
-# integrand's size on the strip's edge as a factor, which is small; the tail's has none.
-_TAIL_EXTRA = 3.0
+# Up to this many nodes, contours are made for speed. They cannot pay for a level run, so none is compiled.
+_FEW = 128
+
+
+class _Tail(NamedTuple):
+    """How steps grow along an algebraic tail. All but `extra` are shares of the fall, in powers of e, to be covered."""
+
+    onset: Number
+    pace: Number
+    length: Number
+    extra: Number  # The fall exceeds the digits, since the steps' error has a small factor that the tail's lacks.
+
+    def digits(self, budget: jax.Array, start: Number) -> jax.Array:
+        """The accuracy that nodes can buy: steps of π·angle/digits must cover `start` and then the tail."""
+        start = start + self.length * self.extra
+        return jnp.minimum(2 * budget / (start + jnp.sqrt(start**2 + 4 * self.length * budget)), _most_digits())
+
+    def after(self, start: Number, digits: Number) -> tuple[Number, Number, Number]:
+        """The length, onset and pace of contours whose tail begins at `start`."""
+        fall = digits + self.extra
+        return start + self.length * fall, start + self.onset * fall, self.pace * fall
+
+
+# A step may grow as the whole fall over what remains of it. This growth stays below that, whatever the integrand does.
+_GENTLE = _Tail(0.42, 0.16, 0.58, 3.0)
+# Far beyond its horizon's cutoff, log R is so smooth that a few long steps do. These suited random contracts best.
+_STEEP = _Tail(0.33, 0.04, 0.456, 1.5)
+_STEEP_REACH = 0.04  # A steep tail starts no nearer than this share of that cutoff.
 
 
 class Site(Record):
@@ -23,7 +50,7 @@ class Site(Record):
 
     They keep to where the surveyed exponent is below `ceiling` or past `bypass`, and within the angle `limit`.
     Integrands keep their size out to `reach`. They end where the characteristic function over `interval` does, unless
-    they have an algebraic `tail`. The poles lie `half_width` from the centre. A `rival` bends a tenth less, so that it
+    they have an algebraic `tail`, which may be steep if the time, or `horizon`, is given. The poles lie `half_width` from the centre. A `rival` bends a tenth less, so that it
     errs differently and a little more.
     """
 
@@ -34,6 +61,7 @@ class Site(Record):
     interval: Number = None
     bypass: Number = None
     half_width: Number = 0.5
+    horizon: Number = None
     limit: float = eqx.field(static=True, kw_only=True)
     tail: bool = eqx.field(static=True, kw_only=True, default=False)
     may_level: bool = eqx.field(static=True, kw_only=True, default=True)
@@ -41,7 +69,7 @@ class Site(Record):
     def lay(self, count: int) -> tuple[SinhContours, jax.Array]:
         """Contours of `count` nodes a half, and their expected error. No exact integral depends on where they lie."""
         site = jax.lax.stop_gradient(self)
-        shape = _best_shape(site.replace(may_level=site.may_level and count >= _LEVEL_NODES), count)
+        shape = _best_shape(site, count)
         return SinhContours.of(shape, count, -site.half_width), _expected_error(shape)
 
     def expected_errors(self, counts: jax.Array) -> jax.Array:
@@ -54,12 +82,6 @@ class Site(Record):
         return angle, self.half_width / jnp.sin(jnp.minimum(1.5 * angle, jnp.pi / 2))
 
 
-def _digits(budget: jax.Array, start: Number) -> jax.Array:
-    """The accuracy that nodes can buy: steps of π·angle/digits must cover `start` and then an eased tail."""
-    start = start + EASED_SHARE * _TAIL_EXTRA
-    return 2 * budget / (start + jnp.sqrt(start**2 + 4 * EASED_SHARE * budget))
-
-
 def _most_digits() -> float:
     """Those of the arithmetic."""
     return 30.0 if is_double() else 13.0
@@ -69,16 +91,20 @@ def _best_shape(site: Site, count: Number) -> Shape:
     cutoff = jnp.inf if site.interval is None else site.survey.cutoff(site.interval)
     faults = site.survey.faults(site.ceiling, cutoff, site.bypass, site.interval)
     plateau = jnp.minimum(jnp.minimum(site.reach, cutoff), 1e3 * farthest())
-    bent = _bent(site, count, faults, cutoff, plateau)
-    if not site.may_level:
+    few, tail = count <= _FEW, _GENTLE
+    if site.horizon is not None and few is not False:
+        steep = (_STEEP, jnp.clip(_STEEP_REACH * site.survey.cutoff(site.horizon), plateau, plateau + 1e6))
+        tail, plateau = steep if few is True else jax.tree.map(partial(jnp.where, few), steep, (tail, plateau))
+    bent = _bent(site, count, faults, cutoff, plateau, tail)
+    if few is True or not site.may_level:
         return bent
     level = _level(site, count, faults, cutoff, plateau, bent.digits)
-    better = (level.digits > bent.digits) & (count >= _LEVEL_NODES)
+    better = (level.digits > bent.digits) & (count > _FEW)
     bent = bent._replace(width=1e30, reopening=1e3)  # So wide and so late that the wings never level.
     return jax.tree.map(lambda level, bent: jnp.where(better, level, bent), level, bent)
 
 
-def _bent(site: Site, count: Number, faults: jax.Array, cutoff: Number, plateau: Number) -> Shape:
+def _bent(site: Site, count: Number, faults: jax.Array, cutoff: Number, plateau: Number, tail: _Tail) -> Shape:
     """Plain sinh contours, along the widest ray that has no fault on it or inside it."""
     inside = np.append(ANGLES[1:], ANGLES[-1] / 8)  # With no clear ray, a token angle shows as a large error.
     widest = np.max(ANGLES[site.limit > ANGLES], initial=inside[-1]).item()
@@ -87,9 +113,9 @@ def _bent(site: Site, count: Number, faults: jax.Array, cutoff: Number, plateau:
     )
     budget, easing = jnp.pi * angle * count, jnp.log(1 + 2 * plateau / scale)
     end = jnp.inf if site.tail else jnp.log(1 + 2 * cutoff / scale)
-    digits = jnp.minimum(jnp.maximum(_digits(budget, easing), budget / end), _most_digits())
-    fall = digits + _TAIL_EXTRA
-    return Shape(angle, scale, jnp.minimum(easing + EASED_SHARE * fall, end), easing, fall, digits, cutoff)
+    digits = jnp.clip(budget / end, tail.digits(budget, easing), _most_digits())
+    length, onset, pace = tail.after(easing, digits)
+    return Shape(angle, scale, jnp.minimum(length, end), onset, pace, digits, cutoff)
 
 
 def _level(site: Site, count: Number, faults: jax.Array, cutoff: Number, plateau: Number, to_beat: Number) -> Shape:
@@ -108,20 +134,20 @@ def _level(site: Site, count: Number, faults: jax.Array, cutoff: Number, plateau
     budget, overhead, run = jnp.pi * angle * count, jnp.log(2 * width / scale) + 1.5, extent / width
     beyond = jnp.log(jnp.maximum(plateau / width, 1.0))
     longest = 300.0 if is_double() else 20.0  # The square of exp(length) must not overflow.
-    digits = jnp.where(run < longest, jnp.minimum(_digits(budget, overhead + run + beyond), _most_digits()), 0.0)
+    digits = jnp.where(run < longest, _GENTLE.digits(budget, overhead + run + beyond), 0.0)
     filtered = jnp.asarray(False)
     if site.interval is not None:
         # The filter's own error falls as a power of the run, so each doubling of the nodes adds only so much.
         enough = jnp.minimum(1.5 * jnp.log2(1.0 * count) + 0.5, _most_digits() - 2) * (1 - 0.1 * site.rival)
-        room = jnp.minimum(budget / enough - overhead - site.tail * EASED_SHARE * (enough + _TAIL_EXTRA), longest)
+        room = jnp.minimum(budget / enough - (_GENTLE.after(overhead, enough)[0] if site.tail else overhead), longest)
         # Rivals must choose alike, and only a run of many heights keeps the filter bounded.
         filtered = (jnp.maximum(digits, to_beat) < enough) & (room > 15 * angle)
         room = room * (1 - 0.3 * site.rival)
         run, digits = jnp.where(filtered, room, run), jnp.where(filtered, enough, digits)
         cutoff, beyond = jnp.where(filtered, width * room, cutoff), jnp.where(filtered, 0.0, beyond)
-    easing, fall = overhead + run + beyond, digits + _TAIL_EXTRA
-    length = easing + jnp.where(filtered & (not site.tail), 0.0, EASED_SHARE * fall)
-    return Shape(angle, scale, length, easing, fall, digits, cutoff, filtered, width, overhead + run)
+    length, onset, pace = _GENTLE.after(overhead + run + beyond, digits)
+    length = jnp.where(filtered & (not site.tail), overhead + run, length)
+    return Shape(angle, scale, length, onset, pace, digits, cutoff, filtered, width, overhead + run)
 
 
 def _expected_error(shape: Shape) -> jax.Array:

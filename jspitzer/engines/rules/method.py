@@ -31,8 +31,10 @@ from jspitzer.models import LevyModel, Model
 from jspitzer.transforms.contours import LOWER, UPPER, Contours, Integral
 from jspitzer.transforms.inversion import Bromwich
 
-# A touch moves with the log-spot some this many times faster than an option on one share, and so do its errors.
-TOUCH_STEEPNESS = 15.0
+
+def steepness(contract: Contract) -> float:
+    """Roughly how many times faster than an option on one share it moves with the log-spot, and so do its errors."""
+    return 15.0 if isinstance(contract, OneTouch | NoTouch) else 1.0
 
 
 class Region(NamedTuple):
@@ -46,23 +48,24 @@ class Region(NamedTuple):
     ceiling: Number
     bypass: Number = None
     depth: Number = 1.0
-    perpetual: bool = False
+    horizon: Number = None  # The shortest time that a price feels, or None for a perpetual option
 
     @classmethod
     def for_horizon(cls, walk: Walk, rules: list[Bromwich], discount_rate: Number) -> "Region":
         """The region for rates that are these rules' nodes plus `discount_rate`."""
         lowest = jnp.min(jnp.stack([rule.nodes[0].real for rule in rules]))
         highest = jnp.max(jnp.stack([rule.nodes[-1].imag for rule in rules]))
+        shortest = jnp.min(jnp.stack([rule.time for rule in rules]))
         # The ceiling leaves most of the damping in hand, so that the factors' poles stay clear of the contours.
         floor = _growth(walk.market, discount_rate)
         ceiling = discount_rate + floor + 0.36 * (lowest - floor)
-        return cls(walk, ceiling, 1.3 * highest if walk.interval is None else None)
+        return cls(walk, ceiling, 1.3 * highest if walk.interval is None else None, horizon=shortest)
 
     @classmethod
     def for_perpetual(cls, walk: Walk) -> "Region":
         """The region for the interest rate itself. By convexity ψ(−ip) ≤ p(r − q), which bounds the depth."""
         rate, dividend = walk.market.rate, walk.market.dividend
-        return cls(walk, rate, 0.0, rate / (rate - jnp.minimum(dividend, 0.0)), True)
+        return cls(walk, rate, 0.0, rate / (rate - jnp.minimum(dividend, 0.0)))
 
 
 def _growth(market: Market, discount_rate: Number) -> jax.Array:
@@ -157,7 +160,7 @@ class IdentityMethod(Method):
             result = quantile_value(contract, factors, *laws)
         else:
             result = lookback_value(contract, Factors.of(contours, walk, rules[0].nodes), rules[0])
-        scale = TOUCH_STEEPNESS if contract.pays_cash else market.spot
+        scale = steepness(contract) * (1.0 if contract.pays_cash else market.spot)
         return Valuation(result.value[0], result.error + rules[0].error(result.value) + expected * scale)
 
     def clock(self, contract: Any, walk: Walk) -> tuple[Region, list[Bromwich], list[Number]]:
@@ -174,7 +177,10 @@ class IdentityMethod(Method):
             length = jnp.where(length > 0, length, whole)
             time, count = (length * walk.interval, length) if discrete else (length, None)
             rules.append(Bromwich.at(time, self.time_terms(), count, growth, slack=1.0 * self._rival))
-        return Region.for_horizon(walk, rules, discount_rate), rules, lengths
+        region = Region.for_horizon(walk, rules, discount_rate)
+        if discrete and isinstance(contract, Lookback | FloatingLookback):  # Its mean feels each date's overshoot.
+            region = region._replace(horizon=walk.interval)
+        return region, rules, lengths
 
     def _perpetual(self, interval: Number, strike: Number, model: LevyModel, market: Market) -> Valuation:
         walk = Walk(model, market, interval)
