@@ -57,6 +57,10 @@ class Method(Record):
         """The method with whatever it wants to know of a whole batch, so that the elements can share work."""
         return self
 
+    def for_numbers(self, contract: Contract, market: Market) -> Self:
+        """The method without code that these concrete inputs do not need. It serves one run, and never a plan."""
+        return self
+
     def traces_count(self, contract: Contract, model: Model) -> bool:
         """Whether `solve` takes the count of dates as a float, so that a new count needs no compilation."""
         return False

@@ -57,6 +57,7 @@ def with_rival(method: Method, inputs: Inputs) -> Valuation:
 
 def run_with_rival(function: Callable, method: Method, inputs: Inputs) -> tuple[Any, Any]:
     """For concrete inputs, `function`'s result with its full error estimate, and the rival's. The two runs overlap."""
+    method = method.for_numbers(inputs.contract, inputs.market)
     result, other = on_host(_rivals(functools.partial(start_now, function), method, inputs))
     return _with_distance(result, other), other
 

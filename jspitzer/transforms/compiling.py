@@ -1,8 +1,10 @@
 """Hints to XLA's CPU compiler. They change how long things take, and nothing else."""
 
+import contextlib
 import functools
+import gc
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any, TypeVar
 
 import jax
@@ -10,6 +12,7 @@ import jax.numpy as jnp
 import numpy as np
 
 T = TypeVar("T")
+_FRAMES = "jax_traceback_in_locations_limit"
 
 
 @jax.custom_jvp
@@ -38,7 +41,7 @@ def _quick_options() -> dict[str, Any]:
     """Options that compile many small loops in half the time, or none if this release of XLA refuses them."""
     options = {
         "xla_cpu_use_fusion_emitters": False,
-        "xla_backend_optimization_level": 2,
+        "xla_backend_optimization_level": 1,
         "xla_llvm_disable_expensive_passes": True,
         "xla_cpu_parallel_codegen_split_count": 2 * (os.cpu_count() or 1),
     }
@@ -54,9 +57,24 @@ def _quickly_compiled(function: Callable) -> Callable:
     return jax.jit(function, compiler_options=_quick_options())
 
 
+@contextlib.contextmanager
+def _lean_tracing() -> Iterator[None]:
+    """Without garbage collection or a traceback on every operation, which would add a fifth to a first call."""
+    collecting, frames = gc.isenabled(), getattr(jax.config, _FRAMES)
+    gc.disable()
+    jax.config.update(_FRAMES, 0)
+    try:
+        yield
+    finally:
+        if frames:  # Otherwise another thread may be in here, and will restore it.
+            jax.config.update(_FRAMES, frames)
+        if collecting:
+            gc.enable()
+
+
 def start_now(function: Callable, *arguments: Any) -> Any:
     """`function` compiled and started on concrete arguments, even while a caller is being traced."""
-    with jax.core.eval_context():
+    with jax.core.eval_context(), _lean_tracing():
         return _quickly_compiled(function)(*arguments)
 
 

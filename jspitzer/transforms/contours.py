@@ -78,7 +78,7 @@ class Contours(Record):
 
     def nodes(self, side: Side) -> jax.Array:
         """The nodes of a contour."""
-        return stored(-1j * whole(1j * mirrored(self.offsets, side) - self.centre))
+        return on(side, stored(-1j * whole(1j * self.right_nodes())))
 
     @abc.abstractmethod
     def side_of(self, power: int) -> Any:

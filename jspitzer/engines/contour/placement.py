@@ -50,8 +50,8 @@ class Site(Record):
 
     They keep to where the surveyed exponent is below `ceiling` or past `bypass`, and within the angle `limit`.
     Integrands keep their size out to `reach`. They end where the characteristic function over `interval` does, unless
-    they have an algebraic `tail`, which may be steep if the time, or `horizon`, is given. The poles lie `half_width` from the centre. A `rival` bends a tenth less, so that it
-    errs differently and a little more.
+    they have an algebraic `tail`, which may be steep beyond where that over `horizon` does. The poles lie `half_width`
+    from the centre. A `rival` bends a tenth less, so that it errs differently and a little more.
     """
 
     survey: Survey

@@ -67,7 +67,7 @@ def barrier_value(
     """The value of a barrier or touch option for each row of the rule's weights, less the European for a knock-in.
 
     The factors' rates are the rule's nodes plus the interest rate. `any_beyond` says whether any spot of the batch is
-    beyond a barrier.
+    beyond a barrier. None says that none is, and leaves out the code for it.
     """
     market, payoff, levels = factors.walk.market, _payoff(contract), barriers(contract)
     touched = contract.touches(market.spot) & (contract.dates is None)
@@ -148,7 +148,7 @@ def _absorption(
 
     sources, residual = source(sides, ~beyond, on(sides, continued)), jnp.zeros(())
     direct, direct_at_poles = nothing = jnp.zeros_like(sources), jnp.zeros_like(sources[..., :2])
-    if factors.walk.interval is not None:
+    if factors.walk.interval is not None and any_beyond is not None:
         direct, direct_at_poles = jax.lax.cond(any_beyond, from_beyond, lambda: nothing)
     if len(sides) == 2:
         shift = 1j * contours.nodes(sides) * sides * jnp.log(levels[1] / levels[0])

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple, Self
 import equinox as eqx
 import jax
 import jax.numpy as jnp
+import numpy as np
 
 from jspitzer.contracts import (
     Barrier,
@@ -107,9 +108,10 @@ def _least(distances: jax.Array) -> jax.Array:
 class IdentityMethod(Method):
     """A method that applies the Spitzer identities on contours of its own."""
 
-    # Both are leaves, so that a rival and a new batch reuse the compiled code.
+    # The first two are leaves, so that a rival and a new batch reuse the compiled code.
     _rival: Any = eqx.field(default=False, kw_only=True, repr=False)
     _batch: Any = eqx.field(default=None, kw_only=True, repr=False)
+    _none_beyond: bool = eqx.field(default=False, static=True, kw_only=True, repr=False)
 
     @abc.abstractmethod
     def contours(self, region: Region) -> tuple[Contours, Number]:
@@ -129,6 +131,12 @@ class IdentityMethod(Method):
     def for_batch(self, contract: Contract, market: Market) -> Self:
         return self.replace(_batch=Batch.of(contract, market.spot))
 
+    def for_numbers(self, contract: Contract, market: Market) -> Self:
+        if not isinstance(contract, Corridor) or contract.dates is None:
+            return self
+        beyond = (np.any(side * (market.spot - level) < 0) for side, level in barriers(contract).items())
+        return self.replace(_none_beyond=not any(beyond))
+
     def traces_count(self, contract: Contract, model: Model) -> bool:
         return isinstance(contract, Corridor | Lookback | FloatingLookback | Quantile)
 
@@ -146,7 +154,7 @@ class IdentityMethod(Method):
         contours, expected = self.contours(region)
         if isinstance(contract, Barrier | OneTouch | NoTouch):
             factors = Factors.of(contours, walk, rules[0].nodes + market.rate)
-            result = barrier_value(contract, factors, rules[0], self._batch.any_beyond)
+            result = barrier_value(contract, factors, rules[0], None if self._none_beyond else self._batch.any_beyond)
             if isinstance(contract, Barrier) and contract.knock == "in":
                 plain = self.european(European(contract.kind, contract.strike, contract.maturity), model, market)
                 result = Integral(result.value + plain.price, result.error + plain.error)
