@@ -37,11 +37,11 @@ def pair(first: jax.Array, second: jax.Array, axis: int = -2) -> jax.Array:
 
 
 @functools.cache
-def _quick_options() -> dict[str, Any]:
+def _quick_options(level: int) -> dict[str, Any]:
     """Options that compile many small loops in half the time, or none if this release of XLA refuses them."""
     options = {
         "xla_cpu_use_fusion_emitters": False,
-        "xla_backend_optimization_level": 1,
+        "xla_backend_optimization_level": level,
         "xla_llvm_disable_expensive_passes": True,
         "xla_cpu_parallel_codegen_split_count": 2 * (os.cpu_count() or 1),
     }
@@ -53,8 +53,8 @@ def _quick_options() -> dict[str, Any]:
 
 
 @functools.cache
-def _quickly_compiled(function: Callable) -> Callable:
-    return jax.jit(function, compiler_options=_quick_options())
+def _quickly_compiled(function: Callable, level: int) -> Callable:
+    return jax.jit(function, compiler_options=_quick_options(level))
 
 
 @contextlib.contextmanager
@@ -75,7 +75,8 @@ def _lean_tracing() -> Iterator[None]:
 def start_now(function: Callable, *arguments: Any) -> Any:
     """`function` compiled and started on concrete arguments, even while a caller is being traced."""
     with jax.core.eval_context(), _lean_tracing():
-        return _quickly_compiled(function)(*arguments)
+        level = 0 if jax.config.read("jax_disable_most_optimizations") else 1
+        return _quickly_compiled(function, level)(*arguments)
 
 
 def on_host(tree: T) -> T:

@@ -16,7 +16,7 @@ from jspitzer.transforms.compiling import pair, stored
 
 UPPER, LOWER = 1, -1
 SIDES = (UPPER, LOWER)
-BOTH = np.array(SIDES, float)[:, None, None]
+BOTH = np.array(SIDES, np.float32)[:, None, None]  # Exact, and so fit for either precision.
 
 # UPPER or LOWER, or an array like BOTH, with one of them for each contour along the first of three axes.
 Side: TypeAlias = Any
