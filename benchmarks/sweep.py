@@ -84,6 +84,7 @@ def families(rng, maturity, width):
             lambda: js.Barrier("call", strike, maturity, beyond, None, "out", rebate, 12),
             hilbert,
         ),
+        "down-and-out, 252 dates": (150, lambda: js.Barrier("put", strike, maturity, lower, dates=252), hilbert),
         "up-and-in, 52 dates": (
             300,
             lambda: js.Barrier("put", strike, maturity, None, upper, "in", rebate, 52),
@@ -92,6 +93,7 @@ def families(rng, maturity, width):
         "double knock-out, 6 dates": (400, lambda: js.Barrier("put", strike, maturity, lower, upper, dates=6), hilbert),
         "one-touch, 12 dates": (300, lambda: js.OneTouch(maturity, upper=upper, dates=12), hilbert),
         "lookback, 12 dates": (400, lambda: js.Lookback("call", strike, maturity, dates=12), hilbert),
+        "lookback, 252 dates": (150, lambda: js.FloatingLookback("put", maturity, dates=252), hilbert),
         "quantile, 12 dates": (300, lambda: js.Quantile("put", strike, maturity, rng.random(), dates=12), hilbert),
         "Bermudan, 10 dates": (500, lambda: js.Bermudan("put", strike, maturity, 10), js.COS(4096)),
         "perpetual": (300, lambda: js.Perpetual("put", strike), js.Green(2**16)),

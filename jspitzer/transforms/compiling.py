@@ -1,4 +1,4 @@
-"""Hints to XLA's CPU compiler. They change how long things take, and nothing else."""
+"""Hints to JAX and to XLA's CPU compiler. They change how long things take, and nothing else."""
 
 import contextlib
 import functools

@@ -1,4 +1,4 @@
-"""The complex exponential, logarithm and reciprocal in forms that a compiler can vectorise.
+"""The complex exponential, logarithm, root and reciprocal in forms that a compiler can vectorise.
 
 In double precision on the CPU, XLA calls the C library's sine, cosine, logarithm and arctangent one element at a
 time, and they would take most of a price's time. These are several times quicker, and as accurate in absolute terms.
@@ -127,13 +127,13 @@ def reciprocal(z: jax.Array) -> jax.Array:
 
 @jax.custom_jvp
 def sqrt(z: jax.Array) -> jax.Array:
-    """The principal square root of complex z, for 1e-150 < |z| < 1e150."""
+    """The principal square root of complex z, for 0 and 1e-150 < |z| < 1e150."""
     if z.dtype != np.complex128:
         return jnp.sqrt(z)
     larger = jnp.sqrt((jnp.sqrt(z.real**2 + z.imag**2) + abs(z.real)) / 2)
     square, half = larger**2, z.imag / 2
     turned = jax.lax.complex(abs(half), jnp.where(half < 0, -square, square))
-    return jnp.where(z.real < 0, turned, jax.lax.complex(square, half)) * (1 / larger)
+    return jnp.where(z.real < 0, turned, jax.lax.complex(square, half)) * (1 / (larger + 1e-300))
 
 
 sqrt.defjvps(lambda tangent, result, z: tangent * reciprocal(2 * result))

@@ -61,6 +61,19 @@ def test_a_barrier_with_one_date_is_a_call_and_a_digital(strike, spot):
     assert_prices(contract, changed(KOU, sigma=0.2, intensity=0), market, call + (level - strike) * digital + rebate)
 
 
+@pytest.mark.parametrize("dates", [3, 252, 5000, 20_000])
+@pytest.mark.parametrize("sigma", [0.08, 0.2, 0.5])
+def test_a_lookback_on_many_dates_against_spitzers_recursion(dates, sigma):
+    """n·E exp(Mₙ) = Σ E exp(Xₖ⁺)·E exp(Mₙ₋ₖ), where E exp(Xₖ⁺) is 1 plus a call at the money."""
+    times, means = np.arange(1, dates + 1) / dates, np.ones(dates + 1)
+    steps = 1 + exact.european("call", 100, times, sigma, MARKET) * np.exp(MARKET.rate * times) / 100
+    for n in range(1, dates + 1):
+        means[n] = steps[:n] @ means[n - 1 :: -1] / n
+    expected = 100 * (np.exp(-MARKET.rate) * means[-1] - np.exp(-MARKET.dividend))
+    result = js.value(js.FloatingLookback("put", 1, dates=dates), js.BlackScholes(sigma), MARKET)
+    assert abs(result.price - expected) <= result.error <= 1e-6
+
+
 def test_a_lookback_and_a_quantile_with_one_date_are_europeans():
     call = js.price(js.European("call", 105, 1), KOU, MARKET, method=FIXED)
     put = js.price(js.European("put", 110, 1), KOU, MARKET, method=FIXED)

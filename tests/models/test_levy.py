@@ -43,6 +43,13 @@ def test_the_exponent_is_the_textbooks_with_a_martingale_drift(model):
 
 
 @pytest.mark.parametrize(
+    "model", [*MODELS, KOU.replace(sigma=0.0), js.CGMY(1, 5, 10, 0.5), js.CGMY(0.1, 5, 10, 1.5)], ids=name_of
+)
+def test_the_variation_that_a_model_declares_is_that_of_its_exponent(model):
+    assert model.known_finite_variation() == jax.jit(model.has_finite_variation)(1.0)
+
+
+@pytest.mark.parametrize(
     ("model", "expected"),
     [
         (GAUSSIAN, (-np.inf, np.inf)),

@@ -1,5 +1,7 @@
 """`price`, `value` and `plan`: batches, JAX's transformations, and never being silently wrong."""
 
+import gc
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -107,7 +109,15 @@ def test_a_plan_meets_the_tolerance_under_jit_for_similar_inputs_without_tracing
     assert abs(compiled(BARRIER, KOU, MARKET) - BARRIER_PRICE) <= 1e-6
     similar = (changed(BARRIER, maturity=0.9), changed(KOU, sigma=0.11), js.Market(103, 0.04, 0.02))
     assert abs(compiled(*similar) - js.price(*similar, method=FIXED)) <= 1e-6
+    beyond = (BARRIER, KOU, js.Market(0.9 * BARRIER.lower, 0.05, 0.02))
+    assert abs(compiled(*beyond) - js.price(*beyond, method=FIXED)) <= 1e-6
     assert len(traces) == 1
+
+
+def test_a_plain_call_leaves_the_process_as_it_found_it():
+    frames = jax.config.jax_traceback_in_locations_limit
+    js.price(BARRIER, KOU, MARKET)
+    assert gc.isenabled() and jax.config.jax_traceback_in_locations_limit == frames != 0
 
 
 def test_a_looser_tolerance_plans_a_smaller_grid():

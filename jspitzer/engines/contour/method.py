@@ -68,11 +68,18 @@ class Contour(IdentityMethod):
         return int(contract.dates) if isinstance(contract, Bermudan) else 0
 
     def _site(self, region: Region) -> Site:
-        walk, ceiling, bypass, depth, horizon = jax.lax.stop_gradient(region)
-        survey, reach = Survey.of(walk.exponent, -depth / 2), _FADING / self._batch.clearance
-        limit = walk.model.analytic_angle
+        region = jax.lax.stop_gradient(region)
         return Site(
-            survey, ceiling, reach, self._rival, walk.interval, bypass, depth / 2, horizon, limit=limit, tail=True
+            Survey.of(region.walk.exponent, -region.depth / 2),
+            region.ceiling,
+            _FADING / self._batch.clearance,
+            self._rival,
+            interval=region.walk.interval,
+            bypass=region.bypass,
+            half_width=region.depth / 2,
+            horizon=region.horizon,
+            limit=region.walk.model.analytic_angle,
+            tail=True,
         )
 
     def contours(self, region: Region) -> tuple[Contours, Number]:

@@ -91,7 +91,7 @@ def _best_shape(site: Site, count: Number) -> Shape:
     cutoff = jnp.inf if site.interval is None else site.survey.cutoff(site.interval)
     faults = site.survey.faults(site.ceiling, cutoff, site.bypass, site.interval)
     plateau = jnp.minimum(jnp.minimum(site.reach, cutoff), 1e3 * farthest())
-    few, tail = count <= _FEW, _GENTLE
+    few, tail = count <= _FEW, _GENTLE  # A price has a plain count. It is traced only to compare the sizes.
     if site.horizon is not None and few is not False:
         steep = (_STEEP, jnp.clip(_STEEP_REACH * site.survey.cutoff(site.horizon), plateau, plateau + 1e6))
         tail, plateau = steep if few is True else jax.tree.map(partial(jnp.where, few), steep, (tail, plateau))
