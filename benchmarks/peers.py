@@ -16,17 +16,17 @@ from timing import (
     LOOKBACK,
     MARKET,
     NIG,
+    VARIANCE_GAMMA,
     command_line,
     duration,
     header,
-    median,
+    medians,
     planned,
     row,
 )
 
 import jspitzer as js
 
-VARIANCE_GAMMA = js.VarianceGamma(sigma=27**-0.5, nu=0.25, theta=-1 / 9)
 MATURITIES = np.linspace(0.05, 2.0, 10)[:, None]
 
 
@@ -168,17 +168,14 @@ CASES = {
 
 
 def report(case, with_spitzer):
-    def measured(call):
-        if call is None:
-            return None, "–"
-        seconds, result = median(call)
-        return seconds, f"{duration(seconds)} ({np.max(np.abs(result - case.reference)):.0e})"
-
-    (ours, our_cell), (peer, peer_cell) = measured(case.ours), measured(case.peer)
-    _, spitzer_cell = measured(case.spitzer() if with_spitzer and case.spitzer else None)
-    ratio = "–" if peer is None else f"{float(f'{peer / ours:.3g}'):,g}×"
+    calls = {"ours": case.ours, "peer": case.peer, "spitzer": with_spitzer and case.spitzer and case.spitzer()}
+    calls = {name: call for name, call in calls.items() if call}
+    times, cells = {}, dict.fromkeys(("peer", "spitzer"), "–")
+    for name, (seconds, result) in zip(calls, medians(*calls.values()), strict=True):
+        times[name], cells[name] = seconds, f"{duration(seconds)} ({np.max(np.abs(result - case.reference)):.0e})"
+    ratio = f"{float(format(times['peer'] / times['ours'], '.3g')):,g}×" if case.peer else "–"
     targets = [f"{target:,}×" for target in case.targets] if case.targets else ["–", "–"]
-    row(case.title, our_cell, peer_cell, ratio, *targets, spitzer_cell)
+    row(case.title, cells["ours"], cells["peer"], ratio, *targets, cells["spitzer"])
 
 
 if __name__ == "__main__":

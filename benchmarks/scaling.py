@@ -3,6 +3,7 @@
 import functools
 import multiprocessing
 import re
+import statistics
 import subprocess
 import sys
 from concurrent.futures import ProcessPoolExecutor
@@ -13,15 +14,17 @@ import numpy as np
 from timing import (
     BARRIER,
     BERMUDAN,
+    DOUBLE_BARRIER,
     KOU,
     LOOKBACK,
     MARKET,
     NIG,
+    VARIANCE_GAMMA,
     command_line,
     compiled,
     duration,
     header,
-    median,
+    medians,
     once,
     planned,
     row,
@@ -29,7 +32,16 @@ from timing import (
 
 import jspitzer as js
 
-EUROPEAN = js.European("call", 1.1, 1.0)
+FIRST_CALLS = {
+    "NIG European": (js.European("call", 1.1, 1.0), NIG),
+    "NIG barrier": (BARRIER, NIG),
+    "NIG knock-in": (BARRIER.replace(knock="in"), NIG),
+    "Kou double barrier": (DOUBLE_BARRIER, KOU),
+    "variance gamma barrier": (BARRIER, VARIANCE_GAMMA),
+    "Kou lookback": (LOOKBACK, KOU),
+    "NIG Bermudan": (BERMUDAN, NIG),
+    "NIG American": (js.American("put", 1.0, 1.0), NIG),
+}
 
 
 def in_fresh_process(function, *arguments):
@@ -49,7 +61,7 @@ def one_barrier():
 
 
 def beside_one_barrier(title, call, target):
-    one, ours = median(one_barrier())[0], median(call)[0]
+    (one, _), (ours, _) = medians(one_barrier(), call)
     row(title, f"{duration(ours)}, {ours / one:.2f}× the {duration(one)} of one compiled price", target)
 
 
@@ -72,20 +84,25 @@ def plain_call():
     beside_one_barrier("The barrier by a plain `js.price`", lambda: js.price(BARRIER, NIG, MARKET), "3×, plus 1 ms")
 
 
-def time_first_call(contract, model):
+def time_first_call(contract, model, method):
+    """A plain call, or a caller's own `jit` if a method is given. Imports precede the clock."""
     jax.config.update("jax_enable_compilation_cache", False)
-    return once(functools.partial(js.price, contract, model, MARKET))[0]  # Imports precede the clock.
+    function = js.price if method is None else jax.jit(functools.partial(js.price, method=method))
+    return once(functools.partial(function, contract, model, MARKET))[0]
 
 
 def first_call():
-    for contract, model in ((EUROPEAN, NIG), (BARRIER, NIG), (LOOKBACK, KOU), (BERMUDAN, NIG)):
-        seconds = in_fresh_process(time_first_call, contract, model)
-        row(f"First call with no cache, {type(model).__name__} {type(contract).__name__}", duration(seconds), "3 s")
+    for title, inputs in FIRST_CALLS.items():
+        plain, jitted = (
+            duration(statistics.median(in_fresh_process(time_first_call, *inputs, method) for _ in range(3)))
+            for method in (None, js.plan(*inputs, MARKET))
+        )
+        row(f"First call with no cache, {title}", f"{plain}; {jitted} under `jit`", "3 s")
 
 
 def help_text():
     command = [sys.executable, "-m", "jspitzer", "--help"]
-    seconds, _ = median(lambda: subprocess.run(command, check=True, capture_output=True).returncode)
+    [(seconds, _)] = medians(lambda: subprocess.run(command, check=True, capture_output=True).returncode)
     row("`jspitzer --help`", duration(seconds), "0.5 s")
 
 
@@ -129,7 +146,7 @@ def compile_time():
 def time_gradient():
     put = js.Bermudan("put", 1.0, 1.0, 2520)
     call = compiled(put, NIG, js.plan(put, NIG, MARKET), jax.grad(js.price, argnums=(0, 1, 2)))
-    return f"{duration(median(call)[0])}; peak {peak_memory()}"
+    return f"{duration(medians(call)[0][0])}; peak {peak_memory()}"
 
 
 def gradient_memory():

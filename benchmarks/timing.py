@@ -13,6 +13,7 @@ import jspitzer as js
 MARKET = js.Market(spot=1.0, rate=0.05, dividend=0.02)
 KOU = js.Kou(0.1, 3.0, 0.3, 40.0, 12.0)
 NIG = js.NIG(15.0, -5.0, 0.5)
+VARIANCE_GAMMA = js.VarianceGamma(sigma=27**-0.5, nu=0.25, theta=-1 / 9)
 BARRIER = js.Barrier("call", 1.1, 1.0, lower=0.85, dates=252)
 DOUBLE_BARRIER = js.Barrier("call", 1.1, 1.0, lower=0.85, upper=1.15, dates=252)
 LOOKBACK = js.FloatingLookback("put", 1.0, dates=252)
@@ -26,13 +27,18 @@ def once(call):
     return time.perf_counter() - start, result
 
 
-def median(call, budget=0.5, least=3):
-    """The median seconds of `call()`, and its result. After a warm-up it runs for `budget` seconds or `least` times."""
-    result, times = once(call)[1], []
-    deadline = time.perf_counter() + budget
-    while len(times) < least or time.perf_counter() < deadline:
-        times.append(once(call)[0])
-    return statistics.median(times), result
+def medians(*calls, rounds=5, budget=0.2):
+    """The median seconds and the result of each call. They take turns, so that a machine's slow spells hit all alike.
+
+    After a warm-up, each runs for `budget` seconds in each round, and at least once.
+    """
+    results, times = [once(call)[1] for call in calls], [[] for _ in calls]
+    for _ in range(rounds):
+        for call, seconds in zip(calls, times, strict=True):
+            deadline = time.perf_counter() + budget
+            while time.perf_counter() < deadline:
+                seconds.append(once(call)[0])
+    return list(zip(map(statistics.median, times), results, strict=True))
 
 
 def compiled(contract, model, method, function=js.price):
