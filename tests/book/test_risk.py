@@ -11,6 +11,8 @@ import jspitzer as js
 from jspitzer.book import book_risk, read_book, risk, risk_csv
 from jspitzer.cli import main
 
+pytestmark = pytest.mark.usefixtures("unoptimised")
+
 SAMPLES = Path(__file__).parents[2] / "calibration"
 HEADER = "id,contract,kind,strike,maturity,lower,quantity\n"
 

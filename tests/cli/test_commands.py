@@ -12,6 +12,8 @@ from scipy.stats import norm
 import jspitzer as js
 from jspitzer.cli.messages import with_flags
 
+pytestmark = pytest.mark.usefixtures("unoptimised")
+
 BS = "--model black-scholes --param sigma=0.2 --spot 100 --rate 0.05"
 CALL = "price european --kind call --strike 100 --maturity 1"
 BARRIER = "price barrier --kind call --strike 100 --maturity 1 --lower 85 --dates 252"

@@ -8,6 +8,8 @@ from scipy.special import ndtr
 import jspitzer as js
 from jspitzer.fields import number
 
+pytestmark = pytest.mark.usefixtures("unoptimised")
+
 MODELS = [
     js.BlackScholes(0.55),
     js.Merton(0.15, 0.4, -0.2, 0.25),
@@ -58,7 +60,7 @@ def test_each_model_is_recovered_from_its_own_prices_with_no_guess(model, make_q
 def test_minimum_and_standard_errors_agree_with_scipy(noisy, loss):
     weights = np.linspace(0, 2, len(noisy))
     scale = np.sqrt(weights) / (noisy.ask - noisy.bid if loss == "spread" else 1)
-    best = least_squares(lambda p: scale * (nig_prices(noisy, *p) - noisy.price), [15, -5, 0.5], ftol=1e-13)
+    best = least_squares(lambda p: scale * (nig_prices(noisy, *p) - noisy.price), [15, -5, 0.5], "3-point", ftol=1e-13)
     errors = np.sqrt(np.diag(np.linalg.inv(best.jac.T @ best.jac)) * 2 * best.cost / (len(noisy) - 1 - 3))
 
     fit = js.calibrate(js.NIG, noisy, loss=loss, weights=weights)

@@ -14,6 +14,8 @@ from jspitzer.fitting.problem import Problem
 from jspitzer.fitting.space import Space
 from jspitzer.fitting.targets import aim
 
+pytestmark = pytest.mark.usefixtures("unoptimised")
+
 
 def test_a_compiled_fit_is_differentiable_in_its_quotes_and_market(noisy):
     def sigma(vol, rate):

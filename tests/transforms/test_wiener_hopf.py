@@ -8,6 +8,8 @@ from jax.scipy.special import erf
 
 from jspitzer import solve_wiener_hopf
 
+pytestmark = pytest.mark.usefixtures("unoptimised")
+
 
 def gaussian(x):
     return jnp.exp(-(x**2)) / np.sqrt(np.pi)
