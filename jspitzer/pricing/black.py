@@ -60,16 +60,10 @@ def _deviation(distance: jax.Array, time_value: jax.Array) -> jax.Array:
         value = _time_value(distance, deviation)
         low, high = jnp.where(value < time_value, deviation, low), jnp.where(value < time_value, high, deviation)
         newton = deviation - jnp.log(value / time_value) * value / _slope(distance, deviation)
-        inside = (newton >= low) & (newton <= high)
-        better = jnp.where(inside, newton, (low + high) / 2)
-        # After a Newton step this small, the next would be below rounding.
-        return (
-            count + 1,
-            better,
-            low,
-            high,
-            jnp.any(abs(better - deviation) > jnp.where(inside, eps**0.6, eps) * better),
-        )
+        # After a Newton step this small, the next would be below rounding, which may also put it outside the bracket.
+        settled = abs(newton - deviation) <= eps**0.6 * deviation
+        better = jnp.where(settled | (newton >= low) & (newton <= high), newton, (low + high) / 2)
+        return count + 1, better, low, high, jnp.any(~settled & (abs(better - deviation) > eps * better))
 
     # The first term is right at the money, and the second far from it.
     guess = jnp.sqrt(2 * jnp.pi) * time_value + distance / jnp.sqrt(1 - 2 * jnp.log(time_value))
