@@ -1,17 +1,19 @@
 """The public names, and what importing the package does."""
 
-import inspect
+import json
 import os
 import subprocess
 import sys
+from pathlib import Path
 
 import jax
 import pytest
 
 import jspitzer as js
+from tests.released_api import offered
 from tests.support import CONTRACTS, MARKET, MODELS, name_of
 
-EXPORTS = [(module, name) for module in (js, js.transforms) for name in module.__all__]
+EXPORTS = [(module, name) for module in (js, js.transforms, js.book) for name in module.__all__]
 
 
 @pytest.mark.parametrize(("module", "name"), EXPORTS, ids=[name for _, name in EXPORTS])
@@ -20,42 +22,31 @@ def test_every_exported_name_has_a_docstring_of_its_own(module, name):
     assert docstring and not docstring.startswith(f"{name}(")  # Dataclasses and named tuples make one up.
 
 
-SIGNATURES = {
-    "BlackScholes": "sigma",
-    "Merton": "sigma intensity jump_mean jump_std",
-    "Kou": "sigma intensity p_up eta_up eta_down",
-    "NIG": "alpha beta delta",
-    "VarianceGamma": "sigma nu theta",
-    "CGMY": "C G M Y",
-    "Meixner": "alpha beta delta",
-    "Piecewise": "times models",
-    "CEVMerton": "sigma beta intensity jump_mean jump_std hazard",
-    "LocalLevy": "volatility jumps jump_scale hazard void_on_default",
-    "Market": "spot rate dividend",
-    "European": "kind strike maturity",
-    "Digital": "kind strike maturity",
-    "Barrier": "kind strike maturity lower upper knock rebate dates",
-    "OneTouch": "maturity lower upper at_hit dates",
-    "NoTouch": "maturity lower upper dates",
-    "Lookback": "kind strike maturity extreme dates",
-    "FloatingLookback": "kind maturity extreme dates",
-    "Quantile": "kind strike maturity level dates",
-    "Perpetual": "kind strike interval",
-    "Bermudan": "kind strike maturity dates lower upper",
-    "BermudanLookback": "kind maturity dates extreme",
-    "American": "kind strike maturity",
-    "price": "contract model market method tol",
-    "value": "contract model market method tol",
-    "greeks": "contract model market method tol",
-    "plan": "contract model market tol",
-    "implied_vol": "price contract market",
-}
+RELEASED, OFFERED = json.loads(Path(__file__).with_name("released_api.json").read_text()), offered()
 
 
-@pytest.mark.parametrize("name", SIGNATURES)
-def test_arguments_keep_their_names_and_order(name):
-    promised = SIGNATURES[name].split()
-    assert list(inspect.signature(getattr(js, name)).parameters)[: len(promised)] == promised
+def test_released_names_keep_their_arguments_defaults_and_order():
+    for name, promised in RELEASED["signatures"].items():
+        now = OFFERED["signatures"][name]
+        by_position = [each[0] for each in promised if each[1]]
+        assert [each[0] for each in now if each[1]][: len(by_position)] == by_position, name
+        defaults, before = ({argument: default for argument, _, default in each} for each in (now, promised))
+        assert before.keys() <= defaults.keys(), name
+        for argument, default in defaults.items():
+            assert before.get(argument) in (default, "required") or (argument not in before and default != "required")
+
+
+def test_released_named_tuples_unpack_as_before():
+    for module in (js, js.book):
+        for name in module.__all__:
+            if hasattr(getattr(module, name), "_fields"):
+                promised = RELEASED["signatures"][f"{module.__name__}.{name}"]
+                assert list(getattr(module, name)._fields) == [each[0] for each in promised]
+
+
+@pytest.mark.parametrize("command", RELEASED["flags"])
+def test_released_flags_stay(command):
+    assert set(RELEASED["flags"][command]) <= set(OFFERED["flags"][command])
 
 
 @pytest.mark.parametrize("record", [*CONTRACTS.values(), *MODELS, MARKET], ids=name_of)
