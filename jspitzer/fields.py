@@ -130,8 +130,12 @@ def _is_real(value: Any) -> bool:
     return isinstance(value, float) or (isinstance(value, np.ndarray | jax.Array) and value.dtype.kind == "f")
 
 
-class Times(Record):
-    """Increasing times in years. Unlike other array fields, they are one schedule and not a batch."""
+class Whole(Record):
+    """A pytree whose arrays make one thing, such as a schedule or a table. Other arrays are batches."""
+
+
+class Times(Whole):
+    """Increasing times in years."""
 
     values: Number = number()
 
@@ -165,20 +169,20 @@ class Times(Record):
         return Rule(field, culprit, fine.all(), "positive and strictly increasing")
 
 
-def is_times(node: Any) -> bool:
-    """Whether a pytree node is a schedule, which batching must leave whole."""
-    return isinstance(node, Times)
+def is_whole(node: Any) -> bool:
+    """Whether a pytree node is one that batching must leave whole."""
+    return isinstance(node, Whole)
 
 
 def batch_shape(tree: Any) -> tuple[int, ...]:
     """The shape to which the array fields of `tree` broadcast."""
-    shapes = {getattr(leaf, "shape", ()) for leaf in jax.tree.leaves(tree, is_leaf=is_times)}
+    shapes = {getattr(leaf, "shape", ()) for leaf in jax.tree.leaves(tree, is_leaf=is_whole)}
     try:
         return np.broadcast_shapes(*shapes)
     except ValueError:
         arrays = [
             f"{jax.tree_util.keystr(path[-1:]).lstrip('.')} {leaf.shape}"
-            for path, leaf in jax.tree.leaves_with_path(tree, is_leaf=is_times)
+            for path, leaf in jax.tree.leaves_with_path(tree, is_leaf=is_whole)
             if getattr(leaf, "shape", ())
         ]
         raise ValueError(f"array fields must broadcast together, but have shapes {', '.join(arrays)}") from None

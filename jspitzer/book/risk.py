@@ -11,7 +11,7 @@ import numpy as np
 
 from jspitzer.book.trades import Book, Problem, Trade
 from jspitzer.contracts import Contract, Expiring
-from jspitzer.fields import is_times
+from jspitzer.fields import is_whole
 from jspitzer.market import Market
 from jspitzer.models import Model
 from jspitzer.pricing import AccuracyWarning, greeks
@@ -78,12 +78,12 @@ def book_risk(
 
 def _likeness(contract: Contract) -> tuple:
     """What contracts must share to be one batch: all but their numbers, and any schedule of dates."""
-    leaves, structure = jax.tree.flatten(contract, is_leaf=is_times)
-    return structure, tuple(tuple(leaf) for leaf in leaves if is_times(leaf))
+    leaves, structure = jax.tree.flatten(contract, is_leaf=is_whole)
+    return structure, tuple(tuple(leaf) for leaf in leaves if is_whole(leaf))
 
 
 def _stacked(contracts: list[Contract]) -> Contract:
-    return jax.tree.map(lambda *each: each[0] if is_times(each[0]) else np.array(each), *contracts, is_leaf=is_times)
+    return jax.tree.map(lambda *each: each[0] if is_whole(each[0]) else np.array(each), *contracts, is_leaf=is_whole)
 
 
 def _priced(trades: list[Trade], size: int, price: Callable[[list[Trade]], Any]) -> Iterator[Position | Problem]:

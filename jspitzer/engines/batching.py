@@ -7,7 +7,7 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 
-from jspitzer.fields import batch_shape, is_times
+from jspitzer.fields import batch_shape, is_whole
 
 _MEMORY = 2**27  # Bytes of work space for the elements in hand. Larger batches go through in chunks.
 
@@ -19,7 +19,7 @@ def broadcast(function: Callable[[Any], Any], tree: Any, footprint: int = 0) -> 
     `footprint` is the memory that one element needs.
     """
     shape = batch_shape(tree)
-    leaves, structure = jax.tree.flatten(tree, is_leaf=is_times)
+    leaves, structure = jax.tree.flatten(tree, is_leaf=is_whole)
     arrays = {n: leaf for n, leaf in enumerate(leaves) if getattr(leaf, "shape", ())}
     arrays = {n: jnp.expand_dims(leaf, range(len(shape) - leaf.ndim)) for n, leaf in arrays.items()}
 

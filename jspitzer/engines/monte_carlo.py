@@ -66,7 +66,7 @@ class MonteCarlo(Method):
         times, law = jax.lax.stop_gradient((_times(contract), model))
 
         def moments(chunk: jax.Array) -> tuple[jax.Array, jax.Array]:
-            returns = _log_returns(law, jax.random.fold_in(self.key, chunk), times, size)
+            returns = law.paths(jax.random.fold_in(self.key, chunk), times, size)
             returns += (market.rate - market.dividend) * times[:, None]
             payoffs = _present_value(contract, market, times, returns, splits)
             return payoffs.mean(), payoffs.var()
@@ -87,17 +87,6 @@ def _times(contract: Any) -> jax.Array:
     if not hasattr(contract, "dates"):
         return jnp.reshape(contract.maturity, 1)
     return jnp.append(jnp.minimum(contract.times, contract.maturity), contract.maturity)
-
-
-def _log_returns(model: Any, key: jax.Array, times: jax.Array, paths: int) -> jax.Array:
-    """X at each time, down the rows, for each path."""
-
-    def step(total: jax.Array, interval: tuple[jax.Array, ...]) -> tuple[jax.Array, jax.Array]:
-        total += model.draw(*interval, (paths,))
-        return total, total
-
-    intervals = (jax.random.split(key, len(times)), jnp.append(0.0, times[:-1]), times)
-    return jax.lax.scan(step, jnp.zeros(paths), intervals)[1]
 
 
 def _present_value(contract: Any, market: Market, times: jax.Array, returns: jax.Array, splits: bool) -> jax.Array:
@@ -155,7 +144,7 @@ def _standard_error(contract: Any, model: Any, market: Market, variance: jax.Arr
     capped = isinstance(contract, Barrier) and contract.knock == "out" and contract.upper is not None
     if contract.pays_cash or capped or (contract.kind == "put" and not isinstance(contract, FloatingLookback)):
         return error
-    return jnp.where(model.moment_range()[1] > 2, error, jnp.inf)
+    return jnp.where(model.moments_to(contract.maturity)[1] > 2, error, jnp.inf)
 
 
 def _unknown_derivatives(contract: Any, model: Model, market: Market) -> jax.Array:

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
-from jspitzer.fields import Number, as_number, is_times
+from jspitzer.fields import Number, as_number, is_whole
 from jspitzer.models import Model
 
 
@@ -43,8 +43,8 @@ def named_parameters(model: Any) -> dict[Parameter, Number]:
     prefix = "models" if isinstance(model, tuple) else ""
     return {
         Parameter(re.sub(r"^\.|\[<flat index \d+>\]", "", prefix + jax.tree_util.keystr(path)), rank, path): leaf
-        for rank, (path, leaf) in enumerate(jax.tree.leaves_with_path(model, is_leaf=is_times))
-        if not is_times(leaf)
+        for rank, (path, leaf) in enumerate(jax.tree.leaves_with_path(model, is_leaf=is_whole))
+        if not is_whole(leaf)
     }
 
 

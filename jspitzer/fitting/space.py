@@ -10,7 +10,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jspitzer.fields import Number, Record, is_times
+from jspitzer.fields import Number, Record, is_whole
 from jspitzer.fitting.parameters import Parameter, assign, checked_bounds, is_optional, named_parameters, one_number
 from jspitzer.models import Interval, Model
 from jspitzer.quotes.curve import backend
@@ -123,7 +123,7 @@ class Space(Record):
             raise ValueError("there is nothing to fit: every parameter of the model is fixed")
         ranges = np.array([limits.get(each, (-np.inf, np.inf)) for each in free])
         typical = [getattr(each.owner(start), "typical", {}).get(each.field, np.nan) for each in free]
-        leaves, structure = jax.tree.flatten(start, is_leaf=is_times)
+        leaves, structure = jax.tree.flatten(start, is_leaf=is_whole)
         for each, value in values.items():
             leaves[each.leaf] = value
         coordinates = map(Coordinate, free, map(tuple, np.isfinite(ranges).tolist()))
@@ -141,7 +141,7 @@ class Space(Record):
 
     def values(self, model: Model) -> Number:
         """The free parameters of `model`."""
-        leaves = jax.tree.leaves(model, is_leaf=is_times)
+        leaves = jax.tree.leaves(model, is_leaf=is_whole)
         values = [leaves[coordinate.parameter.leaf] for coordinate in self.coordinates]
         return backend(*values).stack(values)
 
@@ -181,7 +181,7 @@ class Space(Record):
 
     def _walk(self, choose: Callable[[int, Chart], Number]) -> tuple[Model, jax.Array, list[Chart]]:
         """Set the free parameters in the order of their domains, each at the coordinate that `choose` gives for it."""
-        leaves, structure = jax.tree.flatten(self.start, is_leaf=is_times)
+        leaves, structure = jax.tree.flatten(self.start, is_leaf=is_whole)
         sizes = jnp.maximum(abs(jax.lax.stop_gradient(self._ordinary)), _LEAST_SIZE)
         x, charts = {}, {}
         for n in sorted(range(len(self.coordinates)), key=self._turn):

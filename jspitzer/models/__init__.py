@@ -1,6 +1,6 @@
 """Models of the log-return. Each is one class in one file; the engines know none of them by name."""
 
-from jspitzer.models.base import AdditiveModel, Interval, Model
+from jspitzer.models.base import AdditiveModel, FourierModel, Interval, Model
 from jspitzer.models.black_scholes import BlackScholes
 from jspitzer.models.cgmy import CGMY
 from jspitzer.models.kou import Kou
@@ -18,6 +18,7 @@ __all__ = [
     "AdditiveModel",
     "BlackScholes",
     "CEVMerton",
+    "FourierModel",
     "Interval",
     "Kou",
     "LevyModel",

@@ -61,12 +61,28 @@ class Model(Checked):
         """The variance of the log-return per year, on average up to `horizon`, with the asset held at `spot`."""
 
 
-class AdditiveModel(Model):
-    """A model whose log-return has independent increments, so that a characteristic function says all about it."""
+class FourierModel(Model):
+    """A model in which the law of the log-return does not depend on the spot, and has a known transform."""
 
     # The exponent is analytic within this angle of the real axis. Beyond π/4 a square's argument wraps round, which
     # breaks a logarithm or a power written without care, so a model claims more only if it has been checked.
     analytic_angle: ClassVar[float] = np.pi / 4
+
+    @abc.abstractmethod
+    def exponent_to(self, u: Number, time: Number) -> jax.Array:
+        """log E exp(iuX) for the log-return X from today to `time`, with the drift that makes exp(X) a martingale."""
+
+    @abc.abstractmethod
+    def moments_to(self, time: Number) -> tuple[Number, Number]:
+        """The open interval of p for which E exp(pX) is finite up to `time`."""
+
+    @abc.abstractmethod
+    def paths(self, key: jax.Array, times: jax.Array, count: int) -> jax.Array:
+        """X at each of some increasing times, down the rows, for each of `count` independent paths."""
+
+
+class AdditiveModel(FourierModel):
+    """A model whose log-return has independent increments, so that a characteristic function says all about it."""
 
     @abc.abstractmethod
     def log_characteristic(self, u: Number, start: Number, end: Number) -> jax.Array:
@@ -79,6 +95,20 @@ class AdditiveModel(Model):
     @abc.abstractmethod
     def draw(self, key: jax.Array, start: Number, end: Number, shape: tuple[int, ...]) -> jax.Array:
         """Independent samples of X_end − X_start, with the drift that makes exp(X) a martingale."""
+
+    def exponent_to(self, u: Number, time: Number) -> jax.Array:
+        return self.log_characteristic(u, 0.0, time)
+
+    def moments_to(self, time: Number) -> tuple[Number, Number]:
+        return self.moment_range()
+
+    def paths(self, key: jax.Array, times: jax.Array, count: int) -> jax.Array:
+        def step(total: jax.Array, interval: tuple[jax.Array, jax.Array, jax.Array]) -> tuple[jax.Array, jax.Array]:
+            total += self.draw(*interval, (count,))
+            return total, total
+
+        intervals = (jax.random.split(key, len(times)), jnp.append(0.0, times[:-1]), times)
+        return jax.lax.scan(step, jnp.zeros(count), intervals)[1]
 
     def cumulant(self, order: int, start: Number, end: Number) -> jax.Array:
         """A cumulant of X_end − X_start: 1 for the mean, 2 for the variance."""

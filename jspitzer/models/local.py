@@ -11,7 +11,7 @@ import jax.numpy as jnp
 from jax.extend.core import ClosedJaxpr, jaxpr_as_fun
 from jax.tree_util import Partial
 
-from jspitzer.fields import Number, Rule, Times, as_number, non_negative, number
+from jspitzer.fields import Number, Rule, Whole, as_number, non_negative, number
 from jspitzer.models.base import NON_NEGATIVE, REAL, Interval, Model
 from jspitzer.models.black_scholes import diffusion_exponent
 from jspitzer.models.levy import LevyModel
@@ -99,8 +99,8 @@ class Adjusted(LocalModel):
         return own._replace(variance=self.factor**2 * own.variance)
 
 
-class _Tabulated(Times):
-    """A function whose leaves hold tables. Like a schedule, they are one whole and not a batch."""
+class _Tabulated(Whole):
+    """A function whose leaves hold tables."""
 
     values: Callable
 

@@ -21,7 +21,7 @@ _REACH = {False: 1e2, True: 1e4}
 def european_site(contract: European | Digital, model: AdditiveModel, rival: Any) -> tuple[Site, jax.Array]:
     """The site for a maturity, and the drift that joins the log-moneyness in choosing a wing."""
     model, maturity = jax.lax.stop_gradient((model, contract.maturity))
-    survey, drift = Survey.of(lambda u: model.log_characteristic(u, 0.0, maturity)).without_drift()
+    survey, drift = Survey.of(lambda u: model.exponent_to(u, maturity)).without_drift()
     reach = _REACH[isinstance(contract, Digital)]
     return Site(survey, HEADROOM, reach, rival, interval=1.0, limit=model.analytic_angle, may_level=False), drift
 
@@ -38,7 +38,7 @@ def european_value(
     contours, expected = site.lay(count)
     alive = contours.log_filter.real == 0
     nodes = jnp.where(alive, contours.right_nodes(), 1.0)
-    characteristic = alive * elementary.exp(model.log_characteristic(nodes, 0.0, maturity) - 1j * nodes * drift)
+    characteristic = alive * elementary.exp(model.exponent_to(nodes, maturity) - 1j * nodes * drift)
     payoff = 1 / (1j * nodes) if digital else capped_transform(nodes)
 
     forward = market.spot * jnp.exp((market.rate - market.dividend) * maturity)
