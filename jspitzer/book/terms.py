@@ -7,8 +7,8 @@ from typing import Any
 
 from jspitzer.book.wording import CONTRACTS, Description, describe
 from jspitzer.contracts import Contract
-from jspitzer.quotes.cells import Cell, number_of, text_of, word_of
-from jspitzer.quotes.dates import YEAR, Calendar, tenor_of
+from jspitzer.files.cells import Cell, number_of, text_of, word_of
+from jspitzer.files.dates import YEAR, Calendar, tenor_of
 
 _LONGEST_YEARS = 100  # A bare number beyond this is a count of days, or a slip.
 _DATES_A_YEAR = {"daily": 252, "weekly": 52, "monthly": 12, "quarterly": 4, "annual": 1, "annually": 1}
@@ -19,7 +19,7 @@ _SIDES = dict.fromkeys(("buy", "b", "long", "l", "bought"), 1) | dict.fromkeys((
 
 
 @dataclasses.dataclass
-class Terms:
+class TradeRow:
     """The filled cells of a row by role, and the means to read them. Each method raises a `ValueError` if it cannot."""
 
     cells: dict[str, Cell]

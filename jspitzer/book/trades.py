@@ -5,12 +5,12 @@ import re
 from collections import Counter
 from typing import Any, NamedTuple
 
-from jspitzer.book.terms import Terms
+from jspitzer.book.terms import TradeRow
 from jspitzer.book.wording import misspelt, role_of
 from jspitzer.contracts import Contract
-from jspitzer.quotes.cells import Cell, Numbers, is_missing, text_of, word_of
-from jspitzer.quotes.dates import Calendar
-from jspitzer.quotes.table import COMPLETE, Table, blaming, listing, read_table
+from jspitzer.files.cells import Cell, Numbers, is_missing, text_of, word_of
+from jspitzer.files.dates import Calendar
+from jspitzer.files.tables import COMPLETE, Table, blaming, listing, read_table
 
 MAX_TRADES = 200_000
 
@@ -110,7 +110,7 @@ def _rows(
         if _is_aside(row, table.header, roles):
             continue
         filled = [(role, row[at]) for at, role in roles.items() if not is_missing(row[at])]
-        terms = Terms(dict(filled), [text_of(cell) for role, cell in filled if role == "words"], decimals, calendar)
+        terms = TradeRow(dict(filled), [text_of(cell) for role, cell in filled if role == "words"], decimals, calendar)
         name = next((_verbatim(row[at]) for at, role in roles.items() if role == "id"), "")
         labels = {title: _verbatim(row[at]) for at, title in enumerate(table.header) if title and at not in roles}
         try:

@@ -6,7 +6,8 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 from jspitzer import contracts
-from jspitzer.quotes.cells import kind_of, word_of
+from jspitzer.files.cells import word_of
+from jspitzer.kinds import kind_of
 
 CONTRACTS: dict[str, type[contracts.Contract]] = {
     "european": contracts.European,

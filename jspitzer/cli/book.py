@@ -30,7 +30,7 @@ def book(
     check_output("--out", out, [trades, fit])
 
     from jspitzer.book import Problem, book_risk, read_book, risk_csv
-    from jspitzer.quotes.atomic import write_atomically
+    from jspitzer.files.atomic import write_atomically
 
     saved = js.Fit.load(fit)
     read = read_book(

@@ -9,11 +9,11 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from jspitzer.files.atomic import write_atomically
 from jspitzer.fitting import Fit
 from jspitzer.market import Market
 from jspitzer.pricing.black import black_vol
 from jspitzer.quotes import Quotes
-from jspitzer.quotes.atomic import write_atomically
 
 _MOST_PANELS = 24  # Of more expiries than this, an even selection is drawn.
 _MARKET, _MODEL = "#3b6ea5", "#d1495b"

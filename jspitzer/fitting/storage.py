@@ -13,10 +13,10 @@ import numpy as np
 
 from jspitzer import models
 from jspitzer.fields import Times, batch_shape, finite, positive
+from jspitzer.files.atomic import write_atomically
 from jspitzer.fitting.parameters import named_parameters
 from jspitzer.fitting.targets import LOSSES
 from jspitzer.models import Model
-from jspitzer.quotes.atomic import write_atomically
 from jspitzer.quotes.curve import Curve
 
 FORMAT, VERSION = "jspitzer fit", 1

@@ -7,17 +7,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from jspitzer.files.sources import check_limit
+from jspitzer.files.tables import blaming, listing
+from jspitzer.kinds import SIGNS
 from jspitzer.quotes import cleaning, units
 from jspitzer.quotes.arbitrage import free_of_arbitrage
-from jspitzer.quotes.cells import SIGNS
 from jspitzer.quotes.expiries import written
-from jspitzer.quotes.files import check_limit
 from jspitzer.quotes.forwards import curve_of
 from jspitzer.quotes.quotes import Quotes
 from jspitzer.quotes.rates import rates_at
 from jspitzer.quotes.reading import Reading
 from jspitzer.quotes.records import records_of
-from jspitzer.quotes.table import blaming, listing
 
 MAX_EXPIRIES = 20_000
 

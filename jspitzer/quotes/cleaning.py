@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from jspitzer.files.tables import listing
 from jspitzer.market import Market
 from jspitzer.pricing.black import black_price, black_vega, black_vol
 from jspitzer.quotes.curve import Curve
 from jspitzer.quotes.reading import Reading
 from jspitzer.quotes.rows import ticker_of
 from jspitzer.quotes.symbols import underlying_of
-from jspitzer.quotes.table import listing
 from jspitzer.quotes.units import rising_share
 
 _CONTRACT = ["maturity", "strike", "sign"]

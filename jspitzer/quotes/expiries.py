@@ -7,12 +7,12 @@ from collections.abc import Callable, Iterable
 import numpy as np
 import pandas as pd
 
-from jspitzer.quotes.cells import Cell, Numbers, each, is_missing, is_number, number_of, text_of, word_of
-from jspitzer.quotes.dates import YEAR, Calendar, dates_in, in_years, is_date, tenor_of
+from jspitzer.files.cells import Cell, Numbers, each, is_missing, is_number, number_of, text_of, word_of
+from jspitzer.files.dates import YEAR, Calendar, dates_in, in_years, is_date, tenor_of
+from jspitzer.files.tables import listing
 from jspitzer.quotes.headers import TIMES
 from jspitzer.quotes.layouts import Block, Column
 from jspitzer.quotes.reading import Reading
-from jspitzer.quotes.table import listing
 from jspitzer.quotes.titles import Remark, Surroundings
 
 _YEARS_BY_NAME = ("maturity", "t", "tau", "ttm", "texp")  # As this library and most formulas use them.

@@ -5,9 +5,9 @@ import re
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
-from jspitzer.quotes.cells import is_number, text_of, word_of
-from jspitzer.quotes.dates import is_date, tenor_of
-from jspitzer.quotes.table import COMPLETE
+from jspitzer.files.cells import is_number, text_of, word_of
+from jspitzer.files.dates import is_date, tenor_of
+from jspitzer.files.tables import COMPLETE
 
 _END = "(?:expiry|expiration|expire|expir|exp|maturity|mat)"
 _SPAN = f"(?:{_END}|t|ttm|tenor|time|timeto{_END})(?:in)?"

@@ -9,11 +9,12 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from jspitzer.quotes.cells import Cell, each, is_missing, is_number, kind_in, kind_of, number_of, text_of, word_of
-from jspitzer.quotes.dates import UNITS, is_date
+from jspitzer.files.cells import Cell, each, is_missing, is_number, number_of, text_of, word_of
+from jspitzer.files.dates import UNITS, is_date
+from jspitzer.files.tables import Table, listing
+from jspitzer.kinds import kind_in, kind_of
 from jspitzer.quotes.headers import TIMES, VALUES, Meaning, Vocabulary, label_of
 from jspitzer.quotes.symbols import terms_of
-from jspitzer.quotes.table import Table, listing
 
 _SAMPLE = 50  # Distinct cells that show what a column holds.
 

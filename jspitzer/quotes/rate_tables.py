@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from jspitzer.quotes.cells import Numbers, each, is_number, text_of, word_of
-from jspitzer.quotes.dates import YEAR, Calendar
+from jspitzer.files.cells import Numbers, each, is_number, text_of, word_of
+from jspitzer.files.dates import YEAR, Calendar
+from jspitzer.files.tables import COMPLETE, read_table
 from jspitzer.quotes.expiries import days_of, expiries_of
 from jspitzer.quotes.headers import TIMES, Meaning, meaning_of
 from jspitzer.quotes.layouts import Block, Column
 from jspitzer.quotes.reading import Reading
-from jspitzer.quotes.table import COMPLETE, read_table
 
 _PERCENT = 0.25  # Figures in a file that go above this are percentages: few curves reach 25%, or stay under 0.25%.
 _NAMES = {

@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from jspitzer.quotes.cells import Cell, is_number, number_of
+from jspitzer.files.cells import Cell, is_number, number_of
+from jspitzer.files.dates import YEAR, Calendar, tenor_of
+from jspitzer.files.tables import blaming
 from jspitzer.quotes.curve import zero_rate
-from jspitzer.quotes.dates import YEAR, Calendar, tenor_of
 from jspitzer.quotes.rate_tables import read_curve
 from jspitzer.quotes.reading import Reading
-from jspitzer.quotes.table import blaming
 
 _HIGHEST = 1.0  # A rate above 100% a year is a percentage typed for a decimal.
 

@@ -12,15 +12,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from jspitzer.files.cells import Numbers, each, text_of, word_of
+from jspitzer.files.dates import Calendar
+from jspitzer.files.sources import source_name
+from jspitzer.files.tables import Table, read_table
+from jspitzer.kinds import SIGNS, kind_in, kind_of
 from jspitzer.quotes import expiries
-from jspitzer.quotes.cells import SIGNS, Numbers, each, kind_in, kind_of, text_of, word_of
-from jspitzer.quotes.dates import Calendar
-from jspitzer.quotes.files import source_name
 from jspitzer.quotes.headers import TIMES, VALUES, Meaning, Vocabulary, label_of, meaning_of
 from jspitzer.quotes.layouts import Block, blocks_of
 from jspitzer.quotes.reading import Reading
 from jspitzer.quotes.rows import frames_of
-from jspitzer.quotes.table import Table, read_table
 from jspitzer.quotes.titles import Surroundings
 
 _LONGEST_MATURITY = 200  # Years. A time beyond it is not a time.

@@ -6,11 +6,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from jspitzer.quotes.cells import SIGNS, Cell, Numbers, each, is_missing, kind_in, kind_of, text_of, word_of
+from jspitzer.files.cells import Cell, Numbers, each, is_missing, text_of, word_of
+from jspitzer.kinds import SIGNS, kind_in, kind_of
 from jspitzer.quotes.layouts import Block, Column
 from jspitzer.quotes.rate_tables import as_decimals
 from jspitzer.quotes.reading import Reading
-from jspitzer.quotes.symbols import Terms, terms_of
+from jspitzer.quotes.symbols import Symbol, terms_of
 from jspitzer.quotes.units import rising_share
 
 _NEUTRAL_NAMES = re.compile("bid|ask|offer|mid|value|quote|grid|calls?|puts?")  # Volatilities go by these too.
@@ -97,7 +98,7 @@ def _terms(block: Block, numbers: Numbers) -> pd.DataFrame:
         frame["relative"] = strike.meaning.role == "moneyness" or _in_percent(strike)
     if symbol := block.best("symbol"):
         codes, distinct = pd.factorize(symbol.cells)
-        terms = pd.DataFrame([terms_of(cell) or Terms("", "", "", np.nan) for cell in distinct])
+        terms = pd.DataFrame([terms_of(cell) or Symbol("", "", "", np.nan) for cell in distinct])
         terms = terms.iloc[codes].reset_index(drop=True)
         ratio = (frame["strike"] / terms["strike"]).round(6).dropna()
         if ratio.empty or ratio.isin([1, 1000]).mean() > 0.5:  # Otherwise the symbols only resemble a known form.

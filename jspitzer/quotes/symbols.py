@@ -3,7 +3,7 @@
 import re
 from typing import NamedTuple
 
-from jspitzer.quotes.cells import Cell, text_of
+from jspitzer.files.cells import Cell, text_of
 
 _GAP = r"[-_|: ]*"
 _ROOT = r"(?:O:|[.+^$/-]{1,2})?(?P<root>[A-Z][A-Z0-9.&/]{0,11}?)(?:[-_]USD[TC]?(?:_UM)?| [A-Z]{2}| 100(?: \(\w+\))?)?"
@@ -22,7 +22,7 @@ _FORMS = [
 _OPRA = re.compile(r"(?:.*\()?([A-Z]+\d??)(\d\d)([0-3]\d)([A-X])(\d+(?:\.\d+)?)(?:-\w+)?\)?")
 
 
-class Terms(NamedTuple):
+class Symbol(NamedTuple):
     """What a symbol says. `expiry` is text for a `Calendar` to read."""
 
     root: str
@@ -31,7 +31,7 @@ class Terms(NamedTuple):
     strike: float
 
 
-def terms_of(cell: Cell) -> Terms | None:
+def terms_of(cell: Cell) -> Symbol | None:
     """The terms in a symbol such as SPXW260320C06600000, BTC-27DEC24-60000-P or SPX US 03/20/26 C6600 Index."""
     text = text_of(cell).upper()
     if match := _FORMS[0].fullmatch(text) or _FORMS[1].fullmatch(text):
@@ -43,10 +43,10 @@ def terms_of(cell: Cell) -> Terms | None:
                 date = f"20{date[:2]}-{date[2:4]}-{date[4:]}"
         # The Options Clearing Corporation writes the strike in thousandths, in eight digits.
         strike = int(digits) / 1000 if len(digits) == 8 and digits.isdecimal() else float(digits.replace("D", "."))
-        return Terms(match["root"], date, "call" if match["kind"] == "C" else "put", strike)
+        return Symbol(match["root"], date, "call" if match["kind"] == "C" else "put", strike)
     if match := _OPRA.fullmatch(text):
         is_put, month = divmod(ord(match[4]) - ord("A"), 12)
-        return Terms(match[1], f"20{match[2]}-{month + 1}-{match[3]}", "put" if is_put else "call", float(match[5]))
+        return Symbol(match[1], f"20{match[2]}-{month + 1}-{match[3]}", "put" if is_put else "call", float(match[5]))
     return None
 
 

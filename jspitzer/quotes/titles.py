@@ -8,10 +8,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from jspitzer.quotes.cells import is_number, kind_in, number_of, text_of, word_of
-from jspitzer.quotes.dates import dates_in
-from jspitzer.quotes.files import Row
-from jspitzer.quotes.table import Table
+from jspitzer.files.cells import is_number, number_of, text_of, word_of
+from jspitzer.files.dates import dates_in
+from jspitzer.files.sources import Row
+from jspitzer.files.tables import Table
+from jspitzer.kinds import kind_in
 
 _MAX_REMARKS = 40_000  # A caption and a header for each expiry that a chain may have.
 _NUMBER = r"\d+(?:[.,'’]\d+)*"

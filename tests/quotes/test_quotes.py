@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import jspitzer as js
-from jspitzer.quotes.atomic import write_atomically
+from jspitzer.files.atomic import write_atomically
 from jspitzer.quotes.curve import Curve
 from tests.quotes.synthetic import MARKET, black
 

@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 import jspitzer as js
-from jspitzer.quotes import files
+from jspitzer.files import sources
 from tests.quotes.synthetic import CHAIN, MARKET, PLAIN, TODAY, assert_is_chain, rows
 
 TEXT = PLAIN.to_csv(index=False)
@@ -129,7 +129,7 @@ def test_files_that_are_not_quotes(read, content, message):
 
 
 def test_the_size_limit_holds_for_compressed_files(read, monkeypatch):
-    monkeypatch.setattr(files, "MAX_BYTES", 10_000)
+    monkeypatch.setattr(sources, "MAX_BYTES", 10_000)
     for content in (b" " * 10_001, gzip.compress(b" " * 10**6, mtime=0)):
         with pytest.raises(ValueError, match="limit is 10,000 bytes"):
             read(content)

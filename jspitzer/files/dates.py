@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterable
 from typing import Any
 
-from jspitzer.quotes.cells import Cell, is_number, number_of, text_of, word_of
+from jspitzer.files.cells import Cell, is_number, number_of, text_of, word_of
 
 YEAR = 365  # Days: maturities are Act/365.
 UNITS = {"days": YEAR, "weeks": YEAR / 7, "months": 12, "years": 1}  # How many make a year.

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from jspitzer.quotes.cells import text_of
-from jspitzer.quotes.files import MAX_COLUMNS, MAX_ROWS, Row, Sheet, check_limit, sheets_of, source_name
+from jspitzer.files.cells import text_of
+from jspitzer.files.sources import MAX_COLUMNS, MAX_ROWS, Row, Sheet, check_limit, sheets_of, source_name
 
 MAX_TITLES = 200  # Rows above the header.
 MAX_CELLS = 30 * 10**6  # In the columns that are read.

@@ -14,16 +14,10 @@ import pandas as pd
 
 Cell = str | float  # Workbooks and DataFrames hold numbers as numbers. An empty cell is "".
 
-SIGNS = {"call": 1.0, "put": -1.0, None: math.nan}
-
 _LONGEST = 300  # No name, number or date is longer, and patterns need not search further.
 _MISSING = re.compile(r"[-‐–—―_.?*/ ]*|#?n[./]?a\.?|nan|nat|<na>|null|none|nil|\\n|missing", re.IGNORECASE)
 _CURRENCY = re.compile(r"(?:us|hk|[acr])?\$|[€£¥₹₩₿]|usd[tc]?|eur|gbp|chf|jpy|inr|btc|eth|rs\.?|pts", re.IGNORECASE)
 _PLAIN = re.compile(r"-?[0-9]+(\.[0-9]+)?")
-_KINDS = {
-    **dict.fromkeys(("c", "call", "calls", "ce", "calloption", "kauf", "achat", "compra"), "call"),
-    **dict.fromkeys(("p", "put", "puts", "pe", "putoption", "verkauf", "vente", "venta"), "put"),
-}
 
 
 def _spelling(decimal: str, group: str) -> re.Pattern[str]:
@@ -53,17 +47,6 @@ def word_of(cell: Cell) -> str:
 def is_missing(cell: Cell) -> bool:
     """Whether the cell is empty, or holds a usual mark for a missing value."""
     return isinstance(cell, str) and _MISSING.fullmatch(text_of(cell)) is not None
-
-
-def kind_of(cell: Cell) -> str | None:
-    """Which of "call" and "put" the cell says, if either."""
-    return _KINDS.get(word_of(cell))
-
-
-def kind_in(text: str) -> str | None:
-    """Which of "call" and "put" is a word of `text`, if just one."""
-    kinds = set(re.findall(r"(?<![a-z])(call|put)s?(?![a-z])", text.lower()))
-    return kinds.pop() if len(kinds) == 1 else None
 
 
 def each(function: Callable[[Any], Any], cells: Any, dtype: Any = float) -> np.ndarray:

@@ -17,7 +17,7 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from jspitzer.quotes.cells import Cell
+from jspitzer.files.cells import Cell
 
 # A full index chain has some 30,000 rows. These limits keep the memory of a read to a few gigabytes.
 MAX_BYTES = 500 * 10**6
