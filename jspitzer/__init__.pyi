@@ -13,12 +13,12 @@ from .contracts import Perpetual as Perpetual
 from .contracts import Quantile as Quantile
 from .engines.contour import Contour as Contour
 from .engines.cos import COS as COS
-from .engines.green import Green as Green
 from .engines.hilbert import Hilbert as Hilbert
 from .engines.markov_chain import MarkovChain as MarkovChain
 from .engines.monte_carlo import MonteCarlo as MonteCarlo
 from .engines.qfft import QFFT as QFFT
-from .engines.spitzer import Spitzer as Spitzer
+from .engines.uniform import Green as Green
+from .engines.uniform import Spitzer as Spitzer
 from .fitting import Fit as Fit
 from .fitting import calibrate as calibrate
 from .market import Market as Market

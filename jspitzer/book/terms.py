@@ -6,6 +6,7 @@ import re
 from typing import Any
 
 from jspitzer.book.wording import CONTRACTS, Description, describe
+from jspitzer.catalog import TERMS
 from jspitzer.contracts import Contract
 from jspitzer.files.cells import Cell, number_of, text_of, word_of
 from jspitzer.files.dates import YEAR, Calendar, tenor_of
@@ -63,7 +64,7 @@ class TradeRow:
         return describe([*words, knock])
 
     def _terms(self, said: Description) -> dict[str, Any]:
-        numeric = ("strike", "lower", "upper", "rebate", "level", "extreme", "interval")
+        numeric = [name for name, term in TERMS.items() if term.kind is float and name != "maturity"]
         terms: dict[str, Any] = {role: self._number(role) for role in numeric if role in self.cells}
         if "barrier" in self.cells:
             side = {"down": "lower", "up": "upper", None: None}[said.direction]

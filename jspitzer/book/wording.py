@@ -5,53 +5,32 @@ import re
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from jspitzer import contracts
+import jspitzer
+from jspitzer import catalog
+from jspitzer.contracts import Contract
 from jspitzer.files.cells import word_of
 from jspitzer.kinds import kind_of
 
-CONTRACTS: dict[str, type[contracts.Contract]] = {
-    "european": contracts.European,
-    "digital": contracts.Digital,
-    "barrier": contracts.Barrier,
-    "one-touch": contracts.OneTouch,
-    "no-touch": contracts.NoTouch,
-    "lookback": contracts.Lookback,
-    "floating-lookback": contracts.FloatingLookback,
-    "quantile": contracts.Quantile,
-    "perpetual": contracts.Perpetual,
-    "bermudan": contracts.Bermudan,
-    "bermudan-lookback": contracts.BermudanLookback,
-    "american": contracts.American,
-}
+CONTRACTS: dict[str, type[Contract]] = {name: getattr(jspitzer, each.name) for name, each in catalog.CONTRACTS.items()}
 
 # The columns in the role "words" together describe the contract, so it does not matter which says what.
 _COLUMNS = {
+    **{name: f"{word_of(name)} {term.columns}" for name, term in catalog.TERMS.items()},
     "id": "id tradeid trade tradeno tradenumber traderef dealid deal ref reference name label ticket",
     "words": "contract contracttype type product producttype instrument instrumenttype payoff style exercise "
     "exercisestyle exercisetype kind option optiontype callput putcall cp cpflag right barriertype",
-    "knock": "knock knocktype inout",
     "side": "side buysell longshort direction",
-    "strike": "strike strikes strikeprice k",
-    "maturity": "maturity t years maturityyears maturityy ttm timetomaturity timetoexpiry",
     "expiry": "expiry expirydate expiration expirationdate maturitydate tenor",
     "days": "days dte daystoexpiry daystomaturity maturitydays expirydays",
-    "lower": "lower lowerbarrier barrierlower downbarrier lowbarrier",
-    "upper": "upper upperbarrier barrierupper upbarrier highbarrier",
     "barrier": "barrier barrierlevel",
-    "rebate": "rebate",
-    "dates": "dates ndates numdates monitoring monitoringdates observations observationdates exercisedates schedule",
-    "level": "level quantile quantilelevel",
-    "extreme": "extreme extremum",
-    "interval": "interval exerciseinterval",
-    "at_hit": "athit payathit",
     "quantity": "quantity qty position size units lots contracts",
     "multiplier": "multiplier contractsize lotsize",
 }
 _ROLES = {name: role for role, names in _COLUMNS.items() for name in names.split()}
 _FAMILIES = {
-    **{name.replace("-", ""): name for name in CONTRACTS if not name.endswith("-lookback")},
-    **{"vanilla": "european", "binary": "digital", "cashornothing": "digital", "bermuda": "bermudan"},
-    **{"touch": "one-touch", "dnt": "no-touch", "floating": "floating"},
+    **{word_of(name): name for name in CONTRACTS if not name.endswith("-lookback")},
+    **{word: name for name, each in catalog.CONTRACTS.items() for word in each.words.split()},
+    "floating": "floating",
 }
 _TERMS = {"call": "call", "put": "put", "down": "down", "up": "up", "in": "in", "out": "out", "ki": "in", "ko": "out"}
 _FILLERS = ("and", "knock", "double", "single", "fixed", "strike", "option", "plain")

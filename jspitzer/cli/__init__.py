@@ -1,5 +1,3 @@
 """The command line. Its modules import JAX and pandas only inside commands, so that `--help` answers at once."""
 
 from jspitzer.cli.app import main
-
-__all__ = ["main"]

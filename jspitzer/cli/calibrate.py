@@ -7,12 +7,13 @@ from typing import Annotated, Any
 import typer
 
 import jspitzer as js
+from jspitzer.catalog import MODELS
 from jspitzer.cli import parsing
 from jspitzer.cli.messages import check_output, describe, tell, warn_if_percentage, with_flags
 from jspitzer.cli.output import print_json
 from jspitzer.cli.report import print_fit, print_ranking, summary
 
-_RANKED = [name for name in parsing.MODELS if name != "cev-merton"]  # The Lévy models.
+_RANKED = [name for name in MODELS if name != "cev-merton"]  # The Lévy models.
 _PICTURES = (".png", ".svg", ".pdf")
 
 Text = str | None
@@ -21,7 +22,7 @@ Texts = list[str] | None
 
 def calibrate(
     files: Annotated[list[Path], typer.Argument(metavar="FILE...", help="Quote files: CSV, TSV, text or xlsx.")],
-    model: Annotated[str, typer.Option(help=f"{', '.join(parsing.MODELS)}; or several, or all, to rank.")] = "nig",
+    model: Annotated[str, typer.Option(help=f"{', '.join(MODELS)}; or several, or all, to rank.")] = "nig",
     out: Annotated[Path | None, typer.Option(help="Save the fit, or the best one, as JSON.")] = None,
     plot: Annotated[Path | None, typer.Option(help="Draw the smiles and residuals: .png, .svg or .pdf.")] = None,
     loss: Annotated[str, typer.Option(help="The errors to square: vol, price or spread.")] = "vol",
@@ -100,7 +101,7 @@ def calibrate(
 
 
 def _model_names(text: str) -> list[str]:
-    chosen = [parsing.choose("--model", each.strip(), [*parsing.MODELS, "all"]) for each in text.split(",")]
+    chosen = [parsing.choose("--model", each.strip(), [*MODELS, "all"]) for each in text.split(",")]
     return list(dict.fromkeys(name for each in chosen for name in (_RANKED if each == "all" else [each])))
 
 
@@ -123,7 +124,7 @@ def _ranked(names: list[str], quotes: Any, options: dict[str, Any]) -> dict[str,
     fits, failures = {}, {}
     for name in names:
         try:
-            fits[name] = js.calibrate(getattr(js, parsing.MODELS[name]), quotes, **options)
+            fits[name] = js.calibrate(getattr(js, MODELS[name].name), quotes, **options)
         except ValueError as error:
             failures[name] = error
     if not fits:

@@ -3,18 +3,10 @@
 import re
 from collections.abc import Iterable, Sequence
 
-# The command line's name for each class that `jspitzer` exports.
-MODELS = {
-    "black-scholes": "BlackScholes",
-    "merton": "Merton",
-    "kou": "Kou",
-    "nig": "NIG",
-    "variance-gamma": "VarianceGamma",
-    "cgmy": "CGMY",
-    "meixner": "Meixner",
-    "cev-merton": "CEVMerton",
-}
-_ABBREVIATIONS = {"bs": "blackscholes", "vg": "variancegamma", "mc": "montecarlo"}
+from jspitzer.catalog import MODELS
+
+_ABBREVIATIONS = {word: name.replace("-", "") for name, each in MODELS.items() for word in each.words.split()}
+_ABBREVIATIONS["mc"] = "montecarlo"
 
 
 def choose(what: str, text: str, names: Iterable[str]) -> str:

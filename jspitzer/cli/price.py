@@ -1,31 +1,20 @@
 """`jspitzer price`."""
 
 import dataclasses
+import inspect
 import math
+from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
 import jspitzer as js
+from jspitzer.catalog import CONTRACTS, MODELS, TERMS
 from jspitzer.cli import parsing
 from jspitzer.cli.messages import flag, warn_if_percentage
 from jspitzer.cli.output import figure, print_json, print_table
 
-CONTRACTS = {
-    "european": "European",
-    "digital": "Digital",
-    "barrier": "Barrier",
-    "one-touch": "OneTouch",
-    "no-touch": "NoTouch",
-    "lookback": "Lookback",
-    "floating-lookback": "FloatingLookback",
-    "quantile": "Quantile",
-    "perpetual": "Perpetual",
-    "bermudan": "Bermudan",
-    "bermudan-lookback": "BermudanLookback",
-    "american": "American",
-}
 METHODS = {
     "contour": "Contour",
     "spitzer": "Spitzer",
@@ -43,22 +32,23 @@ Float = float | None
 Text = str | None
 
 
+def _with_terms(command: Callable) -> Callable:
+    """The command with a flag for each term of any contract, after its first argument."""
+    first, *rest, _ = inspect.signature(command).parameters.values()
+    flags = []
+    for name, term in TERMS.items():
+        spelling = [f"{flag(name)}/--no-{flag(name)[2:]}"] if term.kind is bool else []
+        kind, option = (str if term.kind is list else term.kind) | None, typer.Option(*spelling, help=term.help)
+        flags.append(first.replace(name=name, default=None, annotation=Annotated[kind, option]))
+    command.__signature__ = inspect.Signature([first, *flags, *rest])  # type: ignore[attr-defined]
+    return command
+
+
+@_with_terms
 def price(
     contract: Annotated[str, typer.Argument(metavar="CONTRACT", help=f"One of {', '.join(CONTRACTS)}.")],
-    kind: Annotated[Text, typer.Option(help="call or put.")] = None,
-    strike: Annotated[Float, typer.Option(help="The strike.")] = None,
-    maturity: Annotated[Float, typer.Option(help="The time to expiry, in years.")] = None,
-    lower: Annotated[Float, typer.Option(help="The lower barrier.")] = None,
-    upper: Annotated[Float, typer.Option(help="The upper barrier.")] = None,
-    knock: Annotated[Text, typer.Option(help="out (the default) or in.")] = None,
-    rebate: Annotated[Float, typer.Option(help="Paid at a knock-out, or at expiry if never knocked in.")] = None,
-    at_hit: Annotated[bool | None, typer.Option("--at-hit/--no-at-hit", help="When a one-touch pays.")] = None,
-    extreme: Annotated[Float, typer.Option(help="A lookback's maximum or minimum so far.")] = None,
-    level: Annotated[Float, typer.Option(help="A quantile's level, from 0 to 1.")] = None,
-    interval: Annotated[Float, typer.Option(help="Years between a perpetual's exercise dates.")] = None,
-    dates: Annotated[Text, typer.Option(help="A count, or times such as 0.25,0.5,1. Default: continuous.")] = None,
     fit: Annotated[Path | None, typer.Option(help="A saved fit, for the model and the market.")] = None,
-    model: Annotated[Text, typer.Option(help=f"Instead of a fit: {', '.join(parsing.MODELS)}.")] = None,
+    model: Annotated[Text, typer.Option(help=f"Instead of a fit: {', '.join(MODELS)}.")] = None,
     param: Annotated[list[str] | None, typer.Option(metavar="NAME=VALUE", help="A parameter of --model.")] = None,
     spot: Annotated[Float, typer.Option(help="The spot. It overrides a fit's, as do the next two.")] = None,
     rate: Annotated[Float, typer.Option(help="The interest rate, continuously compounded: 5% is 0.05.")] = None,
@@ -66,14 +56,14 @@ def price(
     method: Annotated[Text, typer.Option(help=f"One of {', '.join(METHODS)}. Default: the best.")] = None,
     tol: Annotated[Float, typer.Option(help="The error allowed, per unit of spot or of payout.")] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
+    **terms: Any,
 ) -> None:
     """Price one contract, with its Greeks."""
-    terms = {"kind": kind and kind.lower(), "strike": strike, "maturity": maturity, "lower": lower, "upper": upper}
-    terms |= {"knock": knock and knock.lower(), "rebate": rebate, "at_hit": at_hit, "extreme": extreme}
-    terms |= {"level": level, "interval": interval, "dates": _dates(dates)}  # type: ignore[dict-item]
+    terms = {name: value.lower() if isinstance(value, str) else value for name, value in terms.items()}
+    terms |= {name: _dates(terms[name]) for name, term in TERMS.items() if term.kind is list}
     name = parsing.choose("CONTRACT", contract, CONTRACTS)
-    option = _build(getattr(js, CONTRACTS[name]), name, terms, flag)
-    law, market = _setting(fit, model, param, maturity, {"spot": spot, "rate": rate, "dividend": dividend})
+    option = _build(getattr(js, CONTRACTS[name].name), name, terms, flag)
+    law, market = _setting(fit, model, param, terms["maturity"], {"spot": spot, "rate": rate, "dividend": dividend})
     options = {"method": _method(method), "tol": tol}
 
     from jspitzer.fitting.parameters import named_parameters
@@ -83,7 +73,7 @@ def price(
         raise ValueError(f"no price could be computed for this {name} under {type(law).__name__}")
     result: dict[str, Any] = {each: float(getattr(greeks, each)) for each in _GREEKS}
     result["model"] = {each.name: float(value) for each, value in named_parameters(greeks.model).items()}
-    if isinstance(option, js.Perpetual | js.Bermudan | js.BermudanLookback | js.American):
+    if option.is_exercisable:
         boundary = js.value(option, law, market, **options).boundary
         result |= {} if boundary is None else {"boundary": boundary.tolist()}
     (print_json if as_json else _print_tables)(result)
@@ -122,11 +112,11 @@ def _setting(
         saved = js.Fit.load(fit)
         horizon = saved.curve.maturities[-1] if maturity is None else maturity
         return saved.model_at(horizon), dataclasses.replace(saved.market(horizon), **market)
-    name = parsing.choose("--model", str(model), parsing.MODELS)
+    name = parsing.choose("--model", str(model), MODELS)
     values = {key: parsing.number(f"--param {key}", text) for key, text in parsing.pairs("--param", param).items()}
     if name != "cev-merton":  # Its sigma is the volatility at a spot of 1, and may well be large.
         warn_if_percentage("sigma", [values.get("sigma", 0.0)], volatility=True)
-    law = _build(getattr(js, parsing.MODELS[name]), name, values, "--param {}".format)
+    law = _build(getattr(js, MODELS[name].name), name, values, "--param {}".format)
     return law, _build(js.Market, "without --fit, the market", market, flag)
 
 

@@ -1,33 +1,66 @@
 """Contracts that depend on whether the spot reaches a barrier."""
 
-from typing import Any, ClassVar
+import abc
+from typing import Any, ClassVar, NamedTuple
 
-import equinox as eqx
 import jax
 import jax.numpy as jnp
 
-from jspitzer.contracts.base import Monitored, choice, dates_field, vanilla_payoff
+from jspitzer.contracts.base import Monitored, Paths, choice, dates_field
+from jspitzer.contracts.dated import Date, Dated, Value
 from jspitzer.fields import Number, number
 
 
-class Corridor(Monitored):
+class Leg(NamedTuple):
+    """A payment at maturity: `cash`, and the call or put at `strike` if there is one."""
+
+    cash: Number = 0.0
+    strike: Number = None
+
+
+class Legs(NamedTuple):
+    """What is paid if the barriers are `missed`, and otherwise either `at_hit` or, at maturity, the leg `hit`."""
+
+    missed: Leg = Leg()
+    at_hit: Number = 0.0
+    hit: Leg | None = None
+
+
+class Corridor(Monitored, Dated):
     """A contract with a lower barrier, an upper one, or both."""
 
-    lower: eqx.AbstractVar[Number]
-    upper: eqx.AbstractVar[Number]
+    is_continuous: ClassVar[bool] = False
 
     def __check_init__(self) -> None:
-        if self.lower is None and self.upper is None:
+        if not self.has_barriers:
             raise ValueError(f"{type(self).__name__}: lower or upper must be given, but both are None")
 
-    def touches(self, spot: Number) -> jax.Array:
-        """Whether `spot` is at or past a barrier."""
-        return outside(spot, self.lower, self.upper)
+    @property
+    @abc.abstractmethod
+    def legs(self) -> Legs:
+        """What is paid, and when."""
 
+    def payoff(self, date: Date) -> Value:
+        """The value before any hit and, if something is still to come after one, that too."""
+        legs = [leg for leg in (self.legs.missed, self.legs.hit) if leg is not None]
+        options = [0.0 if leg.strike is None else date.option(self.sign, leg.strike) for leg in legs]
+        return jnp.stack([date.holding(leg.cash) + option for leg, option in zip(legs, options, strict=True)])
 
-def outside(spot: Number, lower: Number, upper: Number) -> jax.Array:
-    """Whether `spot` is at or past either barrier, of which each may be None."""
-    return jnp.logical_or(lower is not None and spot <= lower, upper is not None and spot >= upper)
+    def on_date(self, date: Date, held: Value) -> Value:
+        hit = date.holding(self.legs.at_hit) if self.legs.hit is None else held[1]
+        return jnp.stack([hit + date.within(held[0] - hit, *self.barriers), *held[1:]])
+
+    def _leg_at(self, leg: Leg, spot: Number) -> Number:
+        return leg.cash + (0.0 if leg.strike is None else self.call_or_put(spot, leg.strike))
+
+    def intrinsic(self, spot: Number) -> jax.Array:
+        missed, at_hit, hit = self.legs
+        return jnp.where(self.touches(spot), self._leg_at(hit or Leg(at_hit), spot), self._leg_at(missed, spot))
+
+    def paid(self, paths: Paths) -> jax.Array:
+        (missed, at_hit, hit), touches = self.legs, self.touches(paths.watched)
+        if_hit = at_hit * paths.discounts[touches.argmax(0)] + paths.discount * self._leg_at(hit or Leg(), paths.final)
+        return jnp.where(touches.any(0), if_hit, paths.discount * self._leg_at(missed, paths.final))
 
 
 class Barrier(Corridor):
@@ -47,9 +80,14 @@ class Barrier(Corridor):
     rebate: Number = number(default=0.0)
     dates: Any = dates_field(default=None)
 
-    def intrinsic(self, spot: Number) -> jax.Array:
-        alive = self.touches(spot) == (self.knock == "in")
-        return jnp.where(alive, vanilla_payoff(self.kind, spot, self.strike), self.rebate)
+    @property
+    def legs(self) -> Legs:
+        option = Leg(strike=self.strike)
+        return Legs(option, self.rebate) if self.knock == "out" else Legs(Leg(self.rebate), hit=option)
+
+    @property
+    def is_bounded(self) -> bool:
+        return self.kind == "put" or (self.knock == "out" and self.upper is not None)
 
 
 class OneTouch(Corridor):
@@ -63,8 +101,9 @@ class OneTouch(Corridor):
 
     pays_cash: ClassVar[bool] = True
 
-    def intrinsic(self, spot: Number) -> jax.Array:
-        return jnp.where(self.touches(spot), 1.0, 0.0)
+    @property
+    def legs(self) -> Legs:
+        return Legs(at_hit=1.0) if self.at_hit else Legs(hit=Leg(1.0))
 
 
 class NoTouch(Corridor):
@@ -77,5 +116,6 @@ class NoTouch(Corridor):
 
     pays_cash: ClassVar[bool] = True
 
-    def intrinsic(self, spot: Number) -> jax.Array:
-        return jnp.where(self.touches(spot), 0.0, 1.0)
+    @property
+    def legs(self) -> Legs:
+        return Legs(Leg(1.0))

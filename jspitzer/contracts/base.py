@@ -1,7 +1,7 @@
 """What all contracts share: call or put, a maturity, and monitoring dates."""
 
 from collections.abc import Iterator
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, NamedTuple, Self
 
 import equinox as eqx
 import jax
@@ -12,6 +12,9 @@ from jspitzer.fields import Checked, Number, Rule, Times, known, non_negative, p
 
 MAX_DATES = 10**9  # Closer dates than these are continuous monitoring for every purpose.
 SAME_TIME = 1e-6  # Times this close, relative to the maturity, are one date; single precision still resolves it.
+
+CONTINUOUS, COUNT, SCHEDULE = "continuous monitoring", "equally spaced dates", "a schedule of dates"
+LEVELS = ("lower", "strike", "upper", "extreme")  # The fields that are spots, in the order that settles ties
 
 
 @jax.tree_util.register_static
@@ -45,10 +48,23 @@ def choice(*allowed: Any, **options: Any) -> Any:
     return eqx.field(static=True, metadata={"allowed": allowed}, **options)
 
 
+class Paths(NamedTuple):
+    """Simulated spots: today's, those `watched` on each date down the rows, and the `final` ones at maturity."""
+
+    today: Number
+    watched: jax.Array
+    final: jax.Array
+    discounts: jax.Array  # To each date
+    discount: jax.Array  # To maturity
+
+
 class Contract(Checked):
     """The terms of an option. A field's name says which rule it obeys, whichever contract holds it."""
 
     pays_cash: ClassVar[bool] = False  # Whether errors are measured against a payout of 1, not against the spot.
+    is_continuous: ClassVar[bool] = True  # Whether the payoff is continuous in the path.
+    is_exercisable: ClassVar[bool] = False  # Whether it can be exercised early, and so has a boundary.
+    is_american: ClassVar[bool] = False  # Whether that is at any time up to a maturity.
 
     def __check_init__(self) -> None:
         for name, field in self.__dataclass_fields__.items():
@@ -59,7 +75,7 @@ class Contract(Checked):
 
     def rules(self) -> Iterator[Rule]:
         terms = {name: value for name, value in vars(self).items() if value is not None}
-        for name in ("strike", "lower", "upper", "extreme", "interval"):
+        for name in (*LEVELS, "interval"):
             if name in terms:
                 yield positive(name, terms[name])
         for name in ("maturity", "rebate"):
@@ -80,10 +96,64 @@ class Contract(Checked):
         """What the contract pays if it ends now."""
         raise NotImplementedError
 
+    def call_or_put(self, spot: Number, strike: Number) -> jax.Array:
+        """(S − K)⁺ or (K − S)⁺, as the contract's `kind` says."""
+        return jnp.maximum(spot - strike if self.sign > 0 else strike - spot, 0.0)
 
-def vanilla_payoff(kind: str, spot: Number, strike: Number) -> jax.Array:
-    """(S − K)⁺ for a call and (K − S)⁺ for a put."""
-    return jnp.maximum(spot - strike if kind == "call" else strike - spot, 0.0)
+    @property
+    def sign(self) -> int:
+        """−1 for a put, and otherwise +1."""
+        return -1 if vars(self).get("kind") == "put" else 1
+
+    @property
+    def levels(self) -> dict[str, Number]:
+        """The spots at which the terms change, by name."""
+        return {name: level for name in LEVELS if (level := vars(self).get(name)) is not None}
+
+    @property
+    def barriers(self) -> tuple[Number, Number]:
+        """The lower and the upper barrier, of which each may be None."""
+        return vars(self).get("lower"), vars(self).get("upper")
+
+    @property
+    def has_barriers(self) -> bool:
+        """Whether there is either barrier."""
+        return any(level is not None for level in self.barriers)
+
+    def touches(self, spot: Number) -> jax.Array:
+        """Whether `spot` is at or past a barrier."""
+        lower, upper = self.barriers
+        return jnp.logical_or(lower is not None and spot <= lower, upper is not None and spot >= upper)
+
+    @property
+    def is_bounded(self) -> bool:
+        """Whether the payoff stays bounded as the spot grows."""
+        return self.pays_cash or self.sign < 0
+
+    @property
+    def horizon(self) -> Number:
+        """The maturity, or a year if there is none."""
+        return vars(self).get("maturity", 1.0)
+
+    @property
+    def monitoring(self) -> str | None:
+        """How the spot is watched, or None if there are no dates to choose."""
+        return None
+
+    @property
+    def is_path_dependent(self) -> bool:
+        """Whether more than the final spot matters."""
+        return self.is_exercisable or self.monitoring is not None
+
+    @property
+    def count(self) -> int:
+        """The number of dates, of which the maturity is the only one if there are none to choose."""
+        return 1
+
+    def with_traced_count(self) -> Self:
+        """The contract with a count of dates made an ordinary number, so that a new count compiles nothing."""
+        dates = vars(self).get("dates")
+        return self.replace(dates=np.asarray(dates, float)) if isinstance(dates, Count) else self
 
 
 class Expiring(Contract):
@@ -93,6 +163,18 @@ class Expiring(Contract):
 
     def aged(self, time: Number) -> Self:
         return self.replace(maturity=self.maturity - time)
+
+    @property
+    def times(self) -> jax.Array:
+        """The dates of a discretely monitored contract. A schedule may end before the maturity."""
+        dates = vars(self).get("dates")
+        if isinstance(dates, Times):
+            return jnp.asarray(dates.values)
+        return self.maturity * (jnp.arange(1, self.count + 1) / self.count)
+
+    def paid(self, paths: Paths) -> jax.Array:
+        """What the contract pays on each simulated path, discounted to today."""
+        return paths.discount * self.intrinsic(paths.final)
 
 
 class Monitored(Expiring):
@@ -112,8 +194,17 @@ class Monitored(Expiring):
         return older.replace(dates=Times(self.dates.values - time)) if isinstance(self.dates, Times) else older
 
     @property
-    def times(self) -> jax.Array:
-        """The dates of a discretely monitored contract. A schedule may end before the maturity."""
-        if isinstance(self.dates, Times):
-            return jnp.asarray(self.dates.values)
-        return self.maturity * (jnp.arange(1, self.dates + 1) / int(self.dates))
+    def monitoring(self) -> str:
+        return CONTINUOUS if self.dates is None else SCHEDULE if isinstance(self.dates, Times) else COUNT
+
+    @property
+    def count(self) -> int:
+        return len(self.dates) if self.monitoring == SCHEDULE else int(self.dates or 1)
+
+
+class Discrete(Monitored):
+    """A contract that needs dates."""
+
+    def __check_init__(self) -> None:
+        if self.dates is None:
+            raise ValueError(f"{type(self).__name__}: dates must be a count or a sequence of times, but is None")

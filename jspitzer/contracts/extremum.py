@@ -1,23 +1,54 @@
 """Contracts on the maximum, the minimum or a quantile of the path. Each includes today's spot."""
 
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, ClassVar
 
+import equinox as eqx
 import jax
 import jax.numpy as jnp
 
-from jspitzer.contracts.base import Monitored, choice, dates_field, vanilla_payoff
-from jspitzer.fields import Number, Rule, Times, number
+from jspitzer.contracts.base import SCHEDULE, Monitored, Paths, choice, dates_field
+from jspitzer.fields import Number, Rule, number
 
 
-def extreme_so_far(extreme: Number, spot: Number, *, maximum: bool) -> jax.Array:
-    """The maximum or minimum up to and including today. At a tie it moves with the spot."""
-    if extreme is None:
-        return jnp.asarray(spot)
-    return jnp.where(extreme > spot if maximum else extreme < spot, extreme, spot)
+class OnExtreme(Monitored):
+    """A call or put on the maximum or the minimum, against a fixed strike or, if it `floats`, the final spot."""
+
+    extreme: eqx.AbstractVar[Number]
+    floats: ClassVar[bool] = True
+
+    @property
+    def side(self) -> int:
+        """+1 for the maximum and −1 for the minimum."""
+        return -self.sign if self.floats else self.sign
+
+    @property
+    def is_bounded(self) -> bool:
+        return self.sign < 0 and not self.floats
+
+    def _further(self, level: Number, other: Number) -> jax.Array:
+        """The further out of two levels, of which the first may be None. At a tie it moves with the `other`."""
+        return jnp.asarray(other) if level is None else jnp.where(self.side * (level - other) > 0, level, other)
+
+    def to_beat(self, spot: Number) -> jax.Array:
+        """The level beyond which a new extreme adds to the payoff: the extreme so far, or a strike further out."""
+        return self._further(self.levels.get("strike"), self._further(self.extreme, spot))
+
+    def settled(self, extreme: Number, final: Number) -> jax.Array:
+        """The payoff, which is linear in the final spot and in an `extreme` that includes the level to beat."""
+        return self.side * (extreme - self.levels.get("strike", final))
+
+    def intrinsic(self, spot: Number) -> jax.Array:
+        return self.settled(self.to_beat(spot), spot)
+
+    def paid(self, paths: Paths) -> jax.Array:
+        extreme = self._further(self.to_beat(paths.today), self.side * (self.side * paths.watched).max(0))
+        return paths.discount * self.settled(
+            self._further(extreme, paths.final) if self.floats else extreme, paths.final
+        )
 
 
-class Lookback(Monitored):
+class Lookback(OnExtreme):
     """Pays (max S − K)⁺ for a call, or (K − min S)⁺ for a put. `extreme` is that maximum or minimum so far."""
 
     kind: str = choice("call", "put")
@@ -26,20 +57,16 @@ class Lookback(Monitored):
     extreme: Number = number(default=None)
     dates: Any = dates_field(default=None)
 
-    def intrinsic(self, spot: Number) -> jax.Array:
-        return vanilla_payoff(self.kind, extreme_so_far(self.extreme, spot, maximum=self.kind == "call"), self.strike)
+    floats: ClassVar[bool] = False
 
 
-class FloatingLookback(Monitored):
+class FloatingLookback(OnExtreme):
     """Pays S − min S for a call, or max S − S for a put. `extreme` is that minimum or maximum so far."""
 
     kind: str = choice("call", "put")
     maturity: Number = number()
     extreme: Number = number(default=None)
     dates: Any = dates_field(default=None)
-
-    def intrinsic(self, spot: Number) -> jax.Array:
-        return vanilla_payoff(self.kind, spot, extreme_so_far(self.extreme, spot, maximum=self.kind == "put"))
 
 
 class Quantile(Monitored):
@@ -61,8 +88,12 @@ class Quantile(Monitored):
     @property
     def rank(self) -> jax.Array:
         """The rank of a discrete quantile, as a float. Halves round to even, as Python's `round` does."""
-        count = len(self.dates) if isinstance(self.dates, Times) else self.dates
+        count = len(self.dates) if self.monitoring == SCHEDULE else self.dates
         return jnp.round(self.level * (count * 1.0))
 
     def intrinsic(self, spot: Number) -> jax.Array:
-        return vanilla_payoff(self.kind, spot, self.strike)
+        return self.call_or_put(spot, self.strike)
+
+    def paid(self, paths: Paths) -> jax.Array:
+        spots = jnp.vstack([jnp.broadcast_to(paths.today, paths.final.shape), paths.watched])
+        return paths.discount * self.intrinsic(jnp.sort(spots, axis=0)[self.rank.astype(int)])

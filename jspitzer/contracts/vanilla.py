@@ -5,29 +5,37 @@ from typing import ClassVar
 import jax
 import jax.numpy as jnp
 
-from jspitzer.contracts.base import Expiring, choice, vanilla_payoff
+from jspitzer.contracts.base import choice
+from jspitzer.contracts.dated import Date, Dated, Value
 from jspitzer.fields import Number, number
 
 
-class European(Expiring):
+class Vanilla(Dated):
+    """A call or a put with a strike and a maturity."""
+
+    kind: str = choice("call", "put")
+    strike: Number = number()
+    maturity: Number = number()
+
+    def payoff(self, date: Date) -> Value:
+        return date.option(self.sign, self.strike)
+
+    def intrinsic(self, spot: Number) -> jax.Array:
+        return self.call_or_put(spot, self.strike)
+
+
+class European(Vanilla):
     """Pays (S − K)⁺ for a call, or (K − S)⁺ for a put, at maturity."""
 
-    kind: str = choice("call", "put")
-    strike: Number = number()
-    maturity: Number = number()
 
-    def intrinsic(self, spot: Number) -> jax.Array:
-        return vanilla_payoff(self.kind, spot, self.strike)
-
-
-class Digital(Expiring):
+class Digital(Vanilla):
     """Pays 1 at maturity if the spot is then above the strike (call) or below it (put), and ½ if equal to it."""
 
-    kind: str = choice("call", "put")
-    strike: Number = number()
-    maturity: Number = number()
-
     pays_cash: ClassVar[bool] = True
+    is_continuous: ClassVar[bool] = False
+
+    def payoff(self, date: Date) -> Value:
+        return date.in_the_money(date.holding(1.0), self.sign, self.strike)
 
     def intrinsic(self, spot: Number) -> jax.Array:
-        return (1 + jnp.sign(spot - self.strike if self.kind == "call" else self.strike - spot)) / 2
+        return (1 + jnp.sign(self.sign * (spot - self.strike))) / 2

@@ -1,14 +1,15 @@
 """What the library asks of a pricing method."""
 
 import abc
-from typing import ClassVar, NamedTuple, Self
+from typing import ClassVar, Generic, NamedTuple, Self, TypeVar
 
 import jax
 
 from jspitzer.contracts import Contract
 from jspitzer.fields import Record
-from jspitzer.market import Market
-from jspitzer.models import Model
+from jspitzer.walk import Walk
+
+C = TypeVar("C", bound=Contract)
 
 
 class Valuation(NamedTuple):
@@ -19,7 +20,7 @@ class Valuation(NamedTuple):
     boundary: jax.Array | None = None
 
 
-class Method(Record):
+class Method(Record, Generic[C]):
     """A way to price. Its sizes are static fields; those left as None are chosen, and refined, to meet a tolerance.
 
     A method prices one valid contract with a positive maturity. Its caller checks inputs, broadcasts arrays, settles
@@ -29,7 +30,7 @@ class Method(Record):
     statistical: ClassVar[bool] = False  # Whether `error` is a standard error, to which no default tolerance applies.
 
     @abc.abstractmethod
-    def solve(self, contract: Contract, model: Model, market: Market) -> Valuation:
+    def solve(self, contract: C, walk: Walk) -> Valuation:
         """The value for scalar inputs, traced or not. Sizes left as None take defaults that suit ordinary inputs.
 
         `error`, in money, holds what this one run can tell. The distance to the `rival` is added to it later.
@@ -42,29 +43,29 @@ class Method(Record):
         """
         return None
 
-    def notices_failure(self, contract: Contract, model: Model) -> bool:
+    def notices_failure(self, contract: C, walk: Walk) -> bool:
         """Whether `solve` alone reports a gross error, so that a compiled `price` need not run the rival."""
         return False
 
-    def candidates(self, contract: Contract, model: Model, market: Market, tol: float) -> list["Method"]:
+    def candidates(self, contract: C, walk: Walk, tol: float) -> list["Method"]:
         """Methods with fixed sizes to try in turn, starting from the cheapest that is likely to meet `tol`.
 
         The inputs are concrete, and may be batches. A method whose sizes are already fixed returns itself alone.
         """
         return [self]
 
-    def for_batch(self, contract: Contract, market: Market) -> Self:
+    def for_batch(self, contract: C, walk: Walk) -> Self:
         """The method with whatever it wants to know of a whole batch, so that the elements can share work."""
         return self
 
-    def for_numbers(self, contract: Contract, market: Market) -> Self:
+    def for_numbers(self, contract: C, walk: Walk) -> Self:
         """The method without code that these concrete inputs do not need. It serves one run, and never a plan."""
         return self
 
-    def traces_count(self, contract: Contract, model: Model) -> bool:
+    def traces_count(self, contract: C, walk: Walk) -> bool:
         """Whether `solve` takes the count of dates as a float, so that a new count needs no compilation."""
         return False
 
-    def footprint(self, contract: Contract, model: Model) -> int:
+    def footprint(self, contract: C, walk: Walk) -> int:
         """Roughly the bytes that one price works in. It sets how many are computed at once."""
         return 2**25

@@ -1,26 +1,28 @@
 """O'Sullivan's quadrature against a density found by Fourier inversion."""
 
 from collections.abc import Callable
-from typing import Any
+from functools import partial
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
 
-from jspitzer.contracts import American, Bermudan, Contract
+from jspitzer.contracts import Value, Vanilla
 from jspitzer.engines.base import Method, Valuation
-from jspitzer.engines.extrapolation import extrapolate
-from jspitzer.engines.lattice import Region
-from jspitzer.engines.put_frame import PutFrame, Steps, once_if_alike
-from jspitzer.engines.sizes import check_choice, check_size, date_count
+from jspitzer.engines.shared.american import bermudans, extrapolate
+from jspitzer.engines.shared.duality import by_put
+from jspitzer.engines.shared.induction import roll_back
+from jspitzer.engines.shared.lattice import Lattice, Region
+from jspitzer.engines.shared.sizes import check_choice, check_size, date_count
+from jspitzer.engines.shared.span import LEAK, Span
+from jspitzer.engines.shared.steps import Steps
 from jspitzer.fields import Number
-from jspitzer.market import Market
-from jspitzer.models import Model
+from jspitzer.models import AdditiveModel
+from jspitzer.walk import Walk
 
 _POINTS = (1024, 8192, 65536)
 _MAX_POINTS, _MAX_DIRECT_POINTS, _MAX_DATES = 2**20, 8192, 100_000
 _LADDER_WORK = 2**24  # Points × dates, or points² for a direct density, beyond which the ladder stops: seconds.
-_TRAPEZIUM = 2  # The nodes that a cell's integral uses.
 
 # The American price as a sum of Bermudan ones: the weight of each count of dates. The first is Geske and Johnson's.
 _EXTRAPOLATIONS: dict[str, dict[int, float]] = {
@@ -31,7 +33,7 @@ _EXTRAPOLATIONS: dict[str, dict[int, float]] = {
 _CHECK = (5, 10, 20)  # The counts whose extrapolation gives every one its error.
 
 
-class QFFT(Method):
+class QFFT(Method[Vanilla]):
     """Quadrature on a lattice of `points` log-spots (O'Sullivan), for European, Bermudan and American options.
 
     The trapezium rule is split at the strike and at the exercise boundary, so the error falls only as 1/`points`².
@@ -54,57 +56,81 @@ class QFFT(Method):
     def rival(self) -> "QFFT":
         return self.replace(_stretch=2.0)
 
-    def candidates(self, contract: Contract, model: Model, market: Market, tol: float) -> list[Method]:
+    def candidates(self, contract: Vanilla, walk: Walk, tol: float) -> list[Method]:
         count = date_count(self, contract, _MAX_DATES)
         if self.points is not None:
             return [self]
-        ladder = _POINTS[:2] if isinstance(contract, American) else _POINTS
+        ladder = _POINTS[:2] if contract.is_american else _POINTS
         cheap = [n for n in ladder[1:] if n * (count if self.density == "fft" else n) <= _LADDER_WORK]
         return [self.replace(points=points) for points in (ladder[0], *cheap)]
 
-    def footprint(self, contract: Contract, model: Model) -> int:
+    def footprint(self, contract: Vanilla, walk: Walk) -> int:
         return (self.points or _POINTS[0]) * (256 if self.density == "fft" else 4096)
 
-    def solve(self, contract: Any, model: Any, market: Market) -> Valuation:
-        if isinstance(contract, American):
-            return self._american(contract, model, market)
+    def solve(self, contract: Vanilla, walk: Walk) -> Valuation:
+        def put(steps: Steps, put: Vanilla, walk: Walk) -> Valuation:
+            span = Span.of(put, walk, walk.tails(put.maturity, LEAK, self._stretch))
+            return roll_back(put, steps, _Quadrature(put, walk, steps, span, self.points or _POINTS[0], self.density))
+
+        def solve(steps: Steps) -> Valuation:
+            return by_put(partial(put, steps), contract, walk)
+
         date_count(self, contract, _MAX_DATES)
-        frame, size = PutFrame.of(contract, model, market), self.points or _POINTS[0]
-        span = frame.span(contract.maturity, self._stretch, early=isinstance(contract, Bermudan))
-        spacing = span.width / size
-        y = span.low + spacing * jnp.arange(size)
-        payoff = -jnp.expm1(jnp.minimum(y, 1 + 2 * spacing))  # Only the node next above the strike has any weight.
-        values = Region.between(-jnp.inf, -span.low / spacing, size).weights(_TRAPEZIUM) * payoff
+        if not contract.is_american:
+            return solve(Steps.of(contract))
+        weights = _EXTRAPOLATIONS[self.extrapolation]
+        counts = sorted({*weights, *_CHECK})
+        runs = dict(zip(counts, bermudans(solve, contract, counts), strict=True))
+        price = jnp.asarray(sum(weight * runs[dates].price for dates, weight in weights.items()))
+        finest = runs[max(weights)]
+        floor = jnp.maximum(contract.intrinsic(walk.spot), finest.price)
+        price = jnp.where(price > floor, price, floor)
+        check = extrapolate([runs[dates] for dates in _CHECK], contract, walk)
+        return Valuation(price, abs(price - check.price) + check.error, finest.boundary)
 
-        def masses(start: Number, end: Number, shift: Number = 0.0) -> jax.Array:
-            """The discounted density of y's move less `shift`, times the spacing, at lags 0, 1, …, −2, −1."""
-            return self._invert(lambda u: jnp.exp(frame.exponent(u, start, end) - 1j * u * shift), spacing, size)
 
-        first, boundary = contract.maturity, None
-        if isinstance(contract, Bermudan):
-            steps = Steps.of(contract)
-            spectrum = once_if_alike(lambda start, end: jnp.fft.rfft(masses(start, end)).conj(), contract, model)
+class _Quadrature(Lattice):
+    """The values of a put at `size` equally spaced y = log(S/K), summed against a density."""
 
-            def back(values: jax.Array, step: Steps) -> tuple[jax.Array, jax.Array]:
-                start, end, is_maturity = step
-                held = jnp.fft.irfft(spectrum(start, end) * jnp.fft.rfft(_mirrored(values)))[:size]
-                held = jnp.where(is_maturity, 0.0, held)
-                gain = jnp.where(is_maturity | frame.may_exercise(), payoff - held, -1.0)
-                region = Region.positive(gain, _TRAPEZIUM)
-                leaves = (gain[:-1] > 0) & (gain[1:] <= 0) & (y[:-1] <= 0)
-                level = jnp.where(leaves, y[:-1] + spacing * region.end, span.low).max()
-                return held + region.weights(_TRAPEZIUM) * gain, level
+    points = 2  # The trapezium rule
 
-            values, levels = jax.lax.scan(jax.checkpoint(back), values, steps, reverse=True)
-            first, boundary = steps.dates[0], frame.boundary(levels, span, steps)
-        price = frame.unit * (masses(0.0, first, span.low - frame.start) * _mirrored(values)).sum()
+    def __init__(
+        self, put: Vanilla, walk: Walk[AdditiveModel], steps: Steps, span: Span, size: int, density: str
+    ) -> None:
+        self.put, self.walk, self.span, self.spacing, self.by_fft = put, walk, span, span.width / size, density == "fft"
+        # Of the nodes above the strike, only the first gives the payoff any weight.
+        y = jnp.minimum(span.low + self.spacing * jnp.arange(size), 1 + 2 * self.spacing)
+        self.spots = jnp.append(0.0, put.strike * jnp.exp(y))
+        self.spectrum = steps.once_if_alike(walk, lambda start, end: jnp.fft.rfft(self._masses(start, end)).conj())
+
+    def locate(self, spot: Number) -> jax.Array:
+        return (jnp.log(spot / self.put.strike) - self.span.low) / self.spacing
+
+    def may_exercise(self) -> Number:
+        return self.walk.may_exercise(self.time, self.step.following)
+
+    def boundary(self, region: Region, sign: int, strike: Number) -> jax.Array:
+        level = self.span.low + self.spacing * region.nearest_end(self.spots[1:] <= strike, sign)
+        return self.span.boundary(level, strike, self.walk, self.time, self.step.following)
+
+    def back(self, value: Value) -> Value:
+        held = jnp.fft.irfft(self.spectrum(self.time, self.step.following) * jnp.fft.rfft(_mirrored(value[1:])))
+        return jnp.append(0.0, held[: len(value) - 1])
+
+    def today(self, value: Value) -> tuple[jax.Array, jax.Array]:
+        price = (self._masses(0.0, self.time, self.span.low - self.span.start) * _mirrored(value[1:])).sum()
         # The rule's error at a kink under the density's peak. Two lattices can agree more closely than that by chance.
-        return Valuation(price, frame.unit * spacing * masses(0.0, contract.maturity).max() / 12, boundary)
+        return price, self.put.strike * self.spacing * self._masses(0.0, self.put.maturity).max() / 12
 
-    def _invert(self, characteristic: Callable, spacing: jax.Array, size: int) -> jax.Array:
+    def _masses(self, start: Number, end: Number, shift: Number = 0.0) -> jax.Array:
+        """The discounted density of y's move less `shift`, times the spacing, at lags 0, 1, …, −2, −1."""
+        return self._invert(lambda u: jnp.exp(self.walk.log_characteristic(u, start, end) - 1j * u * shift))
+
+    def _invert(self, characteristic: Callable) -> jax.Array:
         """spacing·(1/π)∫Re(exp(−iuy)φ(u))du at 2·`size` lags y, up to the highest frequency that the lattice holds."""
-        step = jnp.pi / (spacing * size)
-        if self.density == "fft":
+        size = len(self.spots) - 1
+        step = jnp.pi / (self.spacing * size)
+        if self.by_fft:
             return jnp.fft.irfft(characteristic(step * jnp.arange(size + 1)).conj())
         odd = 2 * jnp.arange(size) + 1  # The midpoint rule, with its angles reduced exactly.
         phi = characteristic(step * odd / 2)
@@ -114,17 +140,6 @@ class QFFT(Method):
             return (roots[lag * odd % (4 * size)] * phi).real.mean()
 
         return jax.lax.map(jax.checkpoint(at), jnp.fft.ifftshift(jnp.arange(-size, size)), batch_size=128)
-
-    def _american(self, contract: American, model: Model, market: Market) -> Valuation:
-        weights = _EXTRAPOLATIONS[self.extrapolation]
-        terms = (contract.kind, contract.strike, contract.maturity)
-        runs = {dates: self.solve(Bermudan(*terms, dates), model, market) for dates in sorted({*weights, *_CHECK})}
-        price = jnp.asarray(sum(weight * runs[dates].price for dates, weight in weights.items()))
-        finest = runs[max(weights)]
-        floor = jnp.maximum(contract.intrinsic(market.spot), finest.price)
-        price = jnp.where(price > floor, price, floor)
-        check = extrapolate([runs[dates] for dates in _CHECK], contract, market)
-        return Valuation(price, abs(price - check.price) + check.error, finest.boundary)
 
 
 def _mirrored(values: jax.Array) -> jax.Array:

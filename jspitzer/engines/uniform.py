@@ -1,28 +1,28 @@
-"""What the published methods on a uniform grid share: where the grid lies, and how it is refined."""
-
-from typing import Any
+"""The Spitzer identities as published, on a uniform grid."""
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jspitzer.contracts import Contract, Perpetual
+from jspitzer.contracts import Contract, Vanilla
 from jspitzer.engines.base import Method, Valuation
 from jspitzer.engines.contour.european import european_value
-from jspitzer.engines.rules.method import IdentityMethod, Region
-from jspitzer.engines.sizes import check_choice, check_size
+from jspitzer.engines.shared.identities.factors import Factors
+from jspitzer.engines.shared.identities.method import IdentityMethod
+from jspitzer.engines.shared.identities.perpetual import perpetual_put_by_first_passage
+from jspitzer.engines.shared.identities.task import Strip
+from jspitzer.engines.shared.sizes import check_choice, check_size
 from jspitzer.fields import Number
-from jspitzer.market import Market
-from jspitzer.models import Model
-from jspitzer.transforms.contours import Contours
+from jspitzer.transforms.contours import Contours, Integral
 from jspitzer.transforms.filters import exponential_filter, planck_filter
 from jspitzer.transforms.uniform import UniformContours
+from jspitzer.walk import Walk
 
 _FILTERS = {"exponential": exponential_filter, "planck": planck_filter}
 _POINTS = (2**12, 2**14, 2**16)
 _PERPETUAL_POINTS = (2**14, 2**17, 2**19)  # With no inversion in time, one rate takes the place of dozens.
-# Widths to try for a strip beyond a pole. A wider one would magnify errors at far strikes more than it gains.
+# Widths to try for a band beyond a pole. A wider one would magnify errors at far strikes more than it gains.
 _WIDTHS = 12.0 * 0.8 ** np.arange(11)
 
 
@@ -43,10 +43,8 @@ class UniformMethod(IdentityMethod):
     def time_terms(self) -> int:
         return 33  # As in the thesis: twelve terms, and twenty more averaged.
 
-    def contours(self, region: Region) -> tuple[Contours, Number]:
-        lowest, highest = (
-            (0.0, region.depth) if region.horizon is None else _widest_strip(jax.lax.stop_gradient(region))
-        )
+    def contours(self, strip: Strip) -> tuple[Contours, Number]:
+        lowest, highest = (0.0, strip.depth) if strip.horizon is None else _widest_band(jax.lax.stop_gradient(strip))
         # Aliasing falls like exp(−π·width/spacing). More points buy both a finer spacing and a longer range.
         spacing = jnp.pi * (highest - lowest) / (2.0 * float(np.log2(self._size)) + 2) * (1 + 0.05 * self._rival)
         position = (jnp.arange(self._size // 2) + 0.5) / (self._size // 2) * (1 + self._rival)
@@ -54,23 +52,44 @@ class UniformMethod(IdentityMethod):
         rounds = int(np.log2(self._size)) // 2 - 1 - self._rival  # The thesis finds five enough.
         return UniformContours.of(-(lowest + highest) / 2, spacing, taper, rounds), 0.0
 
-    def european(self, contract: Any, model: Any, market: Market) -> Valuation:
-        return european_value(contract, model, market, 256, self._rival)
+    def european(self, contract: Vanilla, walk: Walk) -> Valuation:
+        return european_value(contract, walk, 256, self._rival)
 
-    def candidates(self, contract: Contract, model: Model, market: Market, tol: float) -> list[Method]:
-        ladder = _PERPETUAL_POINTS if isinstance(contract, Perpetual) else _POINTS
+    def candidates(self, contract: Contract, walk: Walk, tol: float) -> list[Method]:
+        ladder = _PERPETUAL_POINTS if contract.is_exercisable else _POINTS
         return [self] if self.points else [self.replace(points=points) for points in ladder]
 
-    def footprint(self, contract: Contract, model: Model) -> int:
-        return 400 * self._size * (1 if isinstance(contract, Perpetual) else self.time_terms())
+    def footprint(self, contract: Contract, walk: Walk) -> int:
+        return 400 * self._size * (1 if contract.is_exercisable else self.time_terms())
 
 
-def _widest_strip(region: Region) -> tuple[jax.Array, jax.Array]:
-    """The widest range of damping p, for ξ = −ip, that has no pole inside it and lies in the region."""
+class Spitzer(UniformMethod):
+    """Barriers, lookbacks, quantiles and perpetuals by the Spitzer identities on a uniform grid (Phelan, 2018).
+
+    It uses the sinc Hilbert transform by FFT on `points` nodes, the `"exponential"` or `"planck"` filter, and Abate
+    and Whitt's inversions. It converges exponentially once the grid outlasts one step's characteristic function, and
+    otherwise as a power of `points`. Choose it to reproduce the papers, or as a check on `Contour`.
+    """
+
+    def perpetual_put(self, strike: Number, factors: Factors) -> tuple[Integral, jax.Array]:
+        return perpetual_put_by_first_passage(strike, factors)
+
+
+class Green(UniformMethod):
+    """Perpetual options by Green's residue method on the papers' uniform grid (Phelan, 2018, section 5.3.1).
+
+    The boundary is K·φ₋(−i), and the value is the difference of one Plemelj–Sokhotsky part at 0 and at −i. The grid
+    has `points` nodes and the `"exponential"` or `"planck"` filter. It converges as a high power of `points`, except
+    for a spot very near the boundary. Choose it to reproduce the papers, or as a check on `Contour`.
+    """
+
+
+def _widest_band(strip: Strip) -> tuple[jax.Array, jax.Array]:
+    """The widest range of damping p, for ξ = −ip, that has no pole inside it and lies in the strip."""
     powers = jnp.asarray(np.stack([-_WIDTHS, 1 + _WIDTHS]), float)
-    lowest, highest = region.walk.model.moment_range()
+    lowest, highest = strip.clock.walk.moments(strip.clock.walk.model, 1.0)
     inside = (powers > lowest) & (powers < highest)
-    inside &= region.walk.exponent(-1j * jnp.where(inside, powers, 0.5)).real <= region.ceiling
+    inside &= strip.clock.walk.exponent(-1j * jnp.where(inside, powers, 0.5)).real <= strip.ceiling
     below, above = jnp.max(jnp.where(inside, jnp.asarray(_WIDTHS, float), 0.0), axis=1)
     return jax.tree.map(
         lambda left, middle, right: jnp.where(

@@ -2,5 +2,3 @@
 
 from jspitzer.fitting.calibration import calibrate
 from jspitzer.fitting.fit import Fit
-
-__all__ = ["Fit", "calibrate"]

@@ -6,7 +6,7 @@ import jax.numpy as jnp
 
 from jspitzer.fields import Number
 from jspitzer.fitting.loop import matmul
-from jspitzer.fitting.problem import Point, Problem
+from jspitzer.fitting.objective import Objective, Point
 from jspitzer.fitting.space import Space
 
 
@@ -16,7 +16,7 @@ def _restricted(matrix: jax.Array, free: Number) -> jax.Array:
 
 
 @eqx.filter_custom_jvp
-def at_minimum(problem: Problem, *, point: Point, free: Number) -> tuple[Number, Number]:
+def at_minimum(problem: Objective, *, point: Point, free: Number) -> tuple[Number, Number]:
     """The coordinates and the prices of the minimum `point`, differentiable in every number of `problem`."""
     return point.x, point.prices
 
@@ -28,14 +28,14 @@ def _at_minimum_jvp(primals: tuple, tangents: tuple, *, point: Point, free: Numb
 
 
 @jax.jit
-def _moves(problem: Problem, change: Problem, x: Number, free: Number) -> tuple[jax.Array, jax.Array]:
+def _moves(problem: Objective, change: Objective, x: Number, free: Number) -> tuple[jax.Array, jax.Array]:
     """How the minimum `x` and its prices move with a `change` dθ of the problem, which is None where there is none.
 
     The gradient g of the loss stays zero, so by the implicit function theorem dx = −H⁻¹ (∂g/∂θ) dθ. H is the true
     Hessian: Gauss–Newton's would be wrong by a term in the residuals. Coordinates that are not `free` stay as they are.
     """
 
-    def gradient(problem: Problem, x: jax.Array) -> tuple[jax.Array, jax.Array]:
+    def gradient(problem: Objective, x: jax.Array) -> tuple[jax.Array, jax.Array]:
         return jax.jacfwd(lambda x: problem.loss_and_prices(x), has_aux=True)(x)
 
     hessian, slopes = jax.jacfwd(gradient, 1)(problem, x)

@@ -11,7 +11,7 @@ import optax
 
 from jspitzer.fields import Number
 from jspitzer.fitting.marquardt import LEVENBERG_MARQUARDT, damped_step
-from jspitzer.fitting.problem import Point, Problem
+from jspitzer.fitting.objective import Objective, Point
 
 _RACE = 30  # Steps after which a start that trails a finished one is given up.
 _CHUNK = 20  # Steps between reports of progress.
@@ -45,7 +45,7 @@ class Settings(NamedTuple):
         return cls(optimizer, max_steps or 10_000, 300)
 
 
-def initial_state(optimizer: Any, problem: Problem, x: jax.Array) -> State:
+def initial_state(optimizer: Any, problem: Objective, x: jax.Array) -> State:
     """The state before the first step from `x`."""
     x = problem.box.nearest(x)
     worst = jnp.array(jnp.inf, x.dtype)
@@ -53,7 +53,7 @@ def initial_state(optimizer: Any, problem: Problem, x: jax.Array) -> State:
     return State(x, optimizer.init(x), best, jnp.zeros((), int))
 
 
-def step(optimizer: Any, problem: Problem, state: State) -> State:
+def step(optimizer: Any, problem: Objective, state: State) -> State:
     """Evaluate the loss and its Jacobian at `state.x`, and update once. Where it is NaN, go half way back instead."""
     x, box = state.x, problem.box
 
@@ -83,12 +83,12 @@ def step(optimizer: Any, problem: Problem, state: State) -> State:
 
 
 @functools.partial(jax.jit, static_argnums=0)
-def _begin(optimizer: Any, problem: Problem, starts: jax.Array) -> State:
+def _begin(optimizer: Any, problem: Objective, starts: jax.Array) -> State:
     return jax.vmap(functools.partial(initial_state, optimizer, problem))(starts)
 
 
 @functools.partial(jax.jit, static_argnums=0)
-def _advance(optimizer: Any, problem: Problem, states: State, count: Any, until: Any, patience: Any) -> tuple:
+def _advance(optimizer: Any, problem: Objective, states: State, count: Any, until: Any, patience: Any) -> tuple:
     """Step every start until the race is over or `count` is `until`. Also gives the best point of them all."""
 
     def finished(state: State) -> jax.Array:
@@ -110,7 +110,7 @@ def _advance(optimizer: Any, problem: Problem, states: State, count: Any, until:
 
 
 def minimise(
-    problem: Problem, starts: Number, settings: Settings, report: Callable[[int], None] | None
+    problem: Objective, starts: Number, settings: Settings, report: Callable[[int], None] | None
 ) -> tuple[Point, Any]:
     """The best point reached from any row of `starts`, and the number of steps.
 

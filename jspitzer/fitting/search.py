@@ -9,18 +9,18 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from jspitzer.compiling import on_host
 from jspitzer.engines.base import Method
 from jspitzer.engines.contour import Contour
 from jspitzer.fields import Number, is_double, known
 from jspitzer.fitting.implicit import at_minimum, standard_errors
 from jspitzer.fitting.loop import Settings, minimise
-from jspitzer.fitting.problem import Point, Problem
+from jspitzer.fitting.objective import Objective, Point
 from jspitzer.fitting.space import Box, Space
 from jspitzer.fitting.targets import Target
 from jspitzer.models import AdditiveModel, Model
 from jspitzer.pricing import AccuracyWarning, plan, value
 from jspitzer.pricing.evaluation import nan_unless
-from jspitzer.transforms.compiling import on_host
 
 _CANDIDATES = 256  # Random points from which valid starts are picked.
 _NODES = 64  # Enough for an ordinary chain. The check at the end finds out when it is not.
@@ -55,7 +55,7 @@ class Search(NamedTuple):
         if any(each is None for each in values):
             blind = jax.lax.stop_gradient((space, target))
             home, starts, _ = _starts(blind[0], self.starts)
-            problem = Problem(*blind, (self.method,) * len(target.groups), home)
+            problem = Objective(*blind, (self.method,) * len(target.groups), home)
             point, steps = minimise(problem, starts, self.settings, None)
         else:
             with jax.core.eval_context():  # The numbers are concrete even if the caller is being traced.
@@ -65,14 +65,14 @@ class Search(NamedTuple):
             steps = outcome.steps
         return _differentiable(problem._replace(space=space, target=target), point, steps)
 
-    def _run_checked(self, space: Space, target: Target) -> tuple[Problem, Point, Outcome]:
+    def _run_checked(self, space: Space, target: Target) -> tuple[Objective, Point, Outcome]:
         """Fit on fixed sizes, price the answer on refined ones, and fit again on those if it makes a difference."""
         home, starts, model = on_host(_starts(space, self.starts))
         _check_start(space, model)
         quick = self.method is None and target.vol is not None and isinstance(model, AdditiveModel)
         methods, steps = (Contour(nodes=_NODES),) if quick else self._refine(plan, target, model), 0
         for _ in range(1 + _REFITS):
-            problem = Problem(space, target, methods, home)
+            problem = Objective(space, target, methods, home)
             point, count = on_host(minimise(problem, starts, self.settings, self.report))
             model, spread, at_edge = on_host(_estimate(problem, point))
             steps += int(count)
@@ -114,7 +114,7 @@ def _starts(space: Space, count: int) -> tuple[Box, jax.Array, Model]:
 
 
 @jax.jit
-def _estimate(problem: Problem, point: Point) -> tuple[Model, jax.Array, jax.Array]:
+def _estimate(problem: Objective, point: Point) -> tuple[Model, jax.Array, jax.Array]:
     """The model at `point`, the standard errors of its parameters, and which of them are at an edge."""
     at_edge, quotes = problem.at_edge(point), jnp.sum(problem.target.weight > 0)
     return problem.space.model(point.x), standard_errors(problem.space, point, ~at_edge, quotes), at_edge
@@ -155,7 +155,7 @@ def _matters(target: Target, rough: np.ndarray, prices: np.ndarray, vol_errors: 
     return not np.linalg.norm(target.weighted(seen - exact)) <= _HARMLESS * np.linalg.norm(target.weighted(exact))
 
 
-def _differentiable(problem: Problem, point: Point, steps: Number) -> Outcome:
+def _differentiable(problem: Objective, point: Point, steps: Number) -> Outcome:
     """The outcome as a function of the traced numbers of `problem`. A parameter against a bound stays there."""
     space, target, box = problem.space, problem.target, problem.box
     _, spread, at_edge = _estimate(jax.lax.stop_gradient(problem), point)

@@ -11,23 +11,3 @@ from jspitzer.models.merton import Merton
 from jspitzer.models.nig import NIG
 from jspitzer.models.piecewise import Piecewise
 from jspitzer.models.variance_gamma import VarianceGamma
-
-__all__ = [
-    "CGMY",
-    "NIG",
-    "AdditiveModel",
-    "BlackScholes",
-    "CEVMerton",
-    "FourierModel",
-    "Interval",
-    "Kou",
-    "LevyModel",
-    "LocalLevy",
-    "LocalModel",
-    "Meixner",
-    "Merton",
-    "Model",
-    "Piecewise",
-    "Sum",
-    "VarianceGamma",
-]

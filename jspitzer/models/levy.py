@@ -91,10 +91,11 @@ class Sum(LevyModel):
         return functools.reduce(jnp.add, draws)
 
 
-class Derived(LevyModel):
-    """A transformation of another model, which is valid wherever that model is."""
+class Scaled(LevyModel):
+    """The process `factor`·X, whose derivative in `factor` defines vega. It is valid wherever `model` is."""
 
     model: LevyModel
+    factor: Number
 
     @property
     def analytic_angle(self) -> float:  # type: ignore[override]
@@ -102,12 +103,6 @@ class Derived(LevyModel):
 
     def rules(self) -> Iterator[Rule]:
         yield from ()
-
-
-class Scaled(Derived):
-    """The process `factor`·X, whose derivative in `factor` defines vega."""
-
-    factor: Number
 
     def exponent(self, u: Number) -> jax.Array:
         return self.model.exponent(self.factor * u)
@@ -119,17 +114,3 @@ class Scaled(Derived):
 
     def increments(self, key: jax.Array, time: Number, shape: tuple[int, ...]) -> jax.Array:
         return self.factor * self.model.increments(key, time, shape)
-
-
-class Dual(Derived):
-    """The process −X under the measure that takes the asset as numeraire: ψ*(u) = ψ(−u − i) − ψ(−i).
-
-    A call on spot S with strike K is a put on spot K with strike S under it, once rate and dividend are swapped.
-    """
-
-    def exponent(self, u: Number) -> jax.Array:
-        return self.model.exponent(-u - 1j) + self.model.martingale_drift()
-
-    def moment_range(self) -> tuple[Number, Number]:
-        lowest, highest = self.model.moment_range()
-        return 1 - highest, 1 - lowest

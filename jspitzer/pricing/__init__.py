@@ -5,5 +5,3 @@ from jspitzer.pricing.black import implied_vol
 from jspitzer.pricing.refinement import AccuracyWarning
 from jspitzer.pricing.sensitivities import Greeks, greeks
 from jspitzer.pricing.valuation import plan, price, value
-
-__all__ = ["AccuracyWarning", "Greeks", "Valuation", "greeks", "implied_vol", "plan", "price", "value"]

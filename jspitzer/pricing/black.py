@@ -5,6 +5,7 @@ import jax.numpy as jnp
 from jax.scipy.special import ndtr
 
 from jspitzer.contracts import European
+from jspitzer.engines.shared.roots import newton
 from jspitzer.fields import Number, as_number
 from jspitzer.market import Market
 
@@ -55,20 +56,17 @@ def _deviation(distance: jax.Array, time_value: jax.Array) -> jax.Array:
     """σ√T by Newton's method on the logarithm of the time value, which is concave, kept inside a bracket."""
     eps = jnp.finfo(time_value.dtype).eps
 
-    def step(state: tuple) -> tuple:
-        count, deviation, low, high, _ = state
+    def correct(deviation: jax.Array) -> tuple[jax.Array, jax.Array]:
         value = _time_value(distance, deviation)
-        low, high = jnp.where(value < time_value, deviation, low), jnp.where(value < time_value, high, deviation)
-        newton = deviation - jnp.log(value / time_value) * value / _slope(distance, deviation)
-        # After a Newton step this small, the next would be below rounding, which may also put it outside the bracket.
-        settled = abs(newton - deviation) <= eps**0.6 * deviation
-        better = jnp.where(settled | (newton >= low) & (newton <= high), newton, (low + high) / 2)
-        return count + 1, better, low, high, jnp.any(~settled & (abs(better - deviation) > eps * better))
+        return value - time_value, deviation - jnp.log(value / time_value) * value / _slope(distance, deviation)
+
+    def is_settled(_: jax.Array, deviation: jax.Array, better: jax.Array) -> jax.Array:
+        """After a step this small, the next would be below rounding."""
+        return abs(better - deviation) <= eps**0.6 * deviation
 
     # The first term is right at the money, and the second far from it.
     guess = jnp.sqrt(2 * jnp.pi) * time_value + distance / jnp.sqrt(1 - 2 * jnp.log(time_value))
-    start = (0, jnp.minimum(guess, _MAX_DEVIATION), 0 * guess, _MAX_DEVIATION + 0 * guess, True)
-    return jax.lax.while_loop(lambda state: state[-1] & (state[0] < _MAX_STEPS), step, start)[1]
+    return newton(correct, jnp.minimum(guess, _MAX_DEVIATION), is_settled, _MAX_STEPS, (0.0, _MAX_DEVIATION))
 
 
 @_deviation.defjvp

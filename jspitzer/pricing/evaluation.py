@@ -8,7 +8,7 @@ import jax.numpy as jnp
 
 from jspitzer.contracts import Expiring
 from jspitzer.engines.base import Method, Valuation
-from jspitzer.engines.batching import broadcast
+from jspitzer.engines.shared.batching import broadcast
 from jspitzer.pricing.inputs import Inputs
 
 T = TypeVar("T")
@@ -16,14 +16,14 @@ T = TypeVar("T")
 
 def solve_one(method: Method, inputs: Inputs) -> Valuation:
     """The value for scalar inputs: the payoff at expiry, and never negative."""
-    contract, model, market = inputs
+    contract, walk = inputs.contract, inputs.walk
     if isinstance(contract, Expiring):
         expired = contract.maturity == 0
-        result = method.solve(contract.replace(maturity=jnp.where(expired, 1.0, contract.maturity)), model, market)
-        price = jnp.where(expired, contract.intrinsic(market.spot), result.price)
+        result = method.solve(contract.replace(maturity=jnp.where(expired, 1.0, contract.maturity)), walk)
+        price = jnp.where(expired, contract.intrinsic(walk.spot), result.price)
         result = Valuation(price, jnp.where(expired, 0.0, result.error), result.boundary)
     else:
-        result = method.solve(contract, model, market)
+        result = method.solve(contract, walk)
     # A negative price is an error of at least its size. Its derivatives are as good as any, and are kept.
     shortfall = jax.lax.stop_gradient(jnp.minimum(result.price, 0.0))
     rounding = 4 * jnp.finfo(result.price.dtype).eps * (abs(result.price) + inputs.scale)
@@ -38,13 +38,13 @@ def nan_unless(keep: jax.Array, value: jax.Array) -> jax.Array:
 
 def over_batch(solve: Callable[[Method, Inputs], T], method: Method, inputs: Inputs, cost: int = 1) -> T:
     """`solve(method, inputs)` for every element, all NaN for an invalid one. It needs `cost` footprints of memory."""
-    method = method.for_batch(inputs.contract, inputs.market)
+    method = method.for_batch(inputs.contract, inputs.walk)
 
     def element(inputs: Inputs) -> T:
         valid = inputs.valid()
         return jax.tree.map(lambda result: nan_unless(valid, result), solve(method, inputs))
 
-    return broadcast(element, inputs, cost * method.footprint(inputs.contract, inputs.model))
+    return broadcast(element, inputs, cost * method.footprint(inputs.contract, inputs.walk))
 
 
 @jax.jit

@@ -7,11 +7,12 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jspitzer.contracts import American, Contract, Digital, European, Expiring
+from jspitzer.contracts import Contract
 from jspitzer.engines.base import Method
 from jspitzer.fields import Number, Rule, as_number, batch_shape, is_double, known
 from jspitzer.market import Market
 from jspitzer.models import AdditiveModel, Model
+from jspitzer.walk import Walk
 
 SINGLE_PRECISION_TOL = 1e-4
 SMALLEST_TOL = 1e-14  # Rounding alone exceeds it.
@@ -67,20 +68,14 @@ class Inputs(NamedTuple):
         return 1.0 if self.contract.pays_cash else self.market.spot
 
     @property
-    def horizon(self) -> Number:
-        """The maturity, or a year if there is none."""
-        return self.contract.maturity if isinstance(self.contract, Expiring) else 1.0
+    def walk(self) -> Walk:
+        """The model in the market."""
+        return Walk(self.model, self.market)
 
     def for_method(self, method: Method) -> "Inputs":
         """The inputs with a count of dates made an ordinary number, if the method can take it so."""
-        dates = getattr(self.contract, "dates", None)
-        if isinstance(dates, int) and method.traces_count(self.contract, self.model):
-            return self._replace(contract=self.contract.replace(dates=np.asarray(dates, float)))
-        return self
-
-    def hard_if_finite_variation(self) -> bool:
-        """Whether the contract's default tolerance depends on the variation of the paths."""
-        return not isinstance(self.contract, European | Digital | American)
+        traces = method.traces_count(self.contract, self.walk)
+        return self._replace(contract=self.contract.with_traced_count()) if traces else self
 
     def default_tol(self, finite_variation: Any) -> Any:
         """The tolerance for a caller who gives none."""
@@ -88,7 +83,7 @@ class Inputs(NamedTuple):
             return SINGLE_PRECISION_TOL
         if not isinstance(self.model, AdditiveModel):
             return 1e-5
-        return 1e-6 if isinstance(self.contract, American) else np.where(finite_variation, 1e-6, 1e-8)
+        return 1e-6 if self.contract.is_american else np.where(finite_variation, 1e-6, 1e-8)
 
 
 def gross_error(tol: float | None) -> float:

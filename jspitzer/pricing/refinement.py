@@ -9,12 +9,12 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
+from jspitzer.compiling import on_host, start_now
 from jspitzer.engines.base import Method, Valuation
-from jspitzer.engines.batching import broadcast
+from jspitzer.engines.shared.batching import broadcast
 from jspitzer.models import AdditiveModel
 from jspitzer.pricing.evaluation import evaluate
 from jspitzer.pricing.inputs import Inputs
-from jspitzer.transforms.compiling import on_host, start_now
 
 _ROUNDING = 1e-10  # An error below this that a finer grid does not lessen is rounding, and no grid will.
 _RIVAL_SAFETY = 2.0  # Two discretisations may err to the same side, so their distance can understate an error.
@@ -57,12 +57,12 @@ def with_rival(method: Method, inputs: Inputs) -> Valuation:
 
 def run_with_rival(function: Callable, method: Method, inputs: Inputs) -> tuple[Any, Any]:
     """For concrete inputs, `function`'s result with its full error estimate, and the rival's. The two runs overlap."""
-    method = method.for_numbers(inputs.contract, inputs.market)
+    method = method.for_numbers(inputs.contract, inputs.walk)
     result, other = on_host(_rivals(functools.partial(start_now, function), method, inputs))
     return _with_distance(result, other), other
 
 
-def _has_finite_variation(model: Any, horizon: jax.Array) -> jax.Array:
+def _has_finite_variation(model: AdditiveModel, horizon: jax.Array) -> jax.Array:
     return broadcast(lambda pair: pair[0].has_finite_variation(pair[1]), (model, horizon))
 
 
@@ -71,11 +71,11 @@ def tolerance(inputs: Inputs, tol: float | None) -> Any:
     if tol is not None:
         return tol
     model = inputs.model
-    if not (isinstance(model, AdditiveModel) and inputs.hard_if_finite_variation()):
+    if not (isinstance(model, AdditiveModel) and inputs.contract.is_path_dependent):
         return inputs.default_tol(False)
     finite = model.known_finite_variation()
     if finite is None:
-        finite = start_now(_has_finite_variation, model, inputs.horizon)
+        finite = start_now(_has_finite_variation, model, inputs.contract.horizon)
     return inputs.default_tol(finite)
 
 
@@ -84,7 +84,7 @@ def _ladders(methods: list[Method], inputs: Inputs, tol: float) -> Iterator[list
     refusals = []
     for method in methods:
         try:
-            yield method.candidates(*inputs, tol)
+            yield method.candidates(inputs.contract, inputs.walk, tol)
         except ValueError as refusal:
             refusals.append(refusal)
     if len(refusals) == len(methods):

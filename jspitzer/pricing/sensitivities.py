@@ -34,7 +34,7 @@ class Greeks(NamedTuple):
     theta: jax.Array
     rho: jax.Array
     dividend_rho: jax.Array
-    model: Any
+    model: Model
     error: jax.Array
 
 
@@ -68,7 +68,7 @@ def _differentiate(method: Method, inputs: Inputs) -> Greeks:
 
     _, gamma, ((value, error), gradients) = jax.jvp(delta, (market.spot,), (one,), has_aux=True)
     by_market, by_model, theta, by_factor = gradients
-    variance = model.annual_variance(market.spot, inputs.horizon)
+    variance = model.annual_variance(market.spot, contract.horizon)
     vega = jnp.where(variance > 0, by_factor / jnp.sqrt(jnp.where(variance > 0, variance, 1.0)), 0.0)
     return Greeks(value, by_market.spot, gamma, vega, theta, by_market.rate, by_market.dividend, by_model, error)
 
@@ -80,7 +80,7 @@ def _evaluate(method: Method, inputs: Inputs) -> Greeks:
 
 def _traced_greeks(method: Method, inputs: Inputs, tol: float | None) -> Greeks:
     result = _evaluate(method, inputs.for_method(method))
-    if not method.notices_failure(inputs.contract, inputs.model):
+    if not method.notices_failure(inputs.contract, inputs.walk):
         result = result._replace(error=with_rival(method, inputs).error)
     if method.statistical:
         return result

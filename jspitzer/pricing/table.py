@@ -4,38 +4,33 @@ import functools
 from typing import NamedTuple
 
 from jspitzer.contracts import (
-    American,
-    Barrier,
     Bermudan,
     BermudanLookback,
     Contract,
+    Corridor,
+    Dated,
     Digital,
     European,
+    Exercisable,
+    Expiring,
     FloatingLookback,
     Lookback,
-    NoTouch,
-    OneTouch,
     Perpetual,
     Quantile,
 )
+from jspitzer.contracts.base import CONTINUOUS, COUNT, SCHEDULE
 from jspitzer.engines.base import Method
 from jspitzer.engines.contour import Contour
 from jspitzer.engines.cos import COS
-from jspitzer.engines.green import Green
 from jspitzer.engines.hilbert import Hilbert
 from jspitzer.engines.markov_chain import MarkovChain
 from jspitzer.engines.monte_carlo import MonteCarlo
 from jspitzer.engines.qfft import QFFT
-from jspitzer.engines.spitzer import Spitzer
-from jspitzer.fields import Times
+from jspitzer.engines.uniform import Green, Spitzer
 from jspitzer.models import AdditiveModel, LevyModel, LocalModel, Model
 
 VANILLAS = (European, Digital)
-BARRIERS = (Barrier, OneTouch, NoTouch)
 LOOKBACKS = (Lookback, FloatingLookback)
-EXERCISABLE = (Bermudan, American)
-
-CONTINUOUS, COUNT, SCHEDULE = "continuous monitoring", "equally spaced dates", "a schedule of dates"
 REGULAR, DISCRETE = (CONTINUOUS, COUNT), (COUNT, SCHEDULE)
 
 
@@ -47,45 +42,39 @@ class Row(NamedTuple):
     models: type
     monitoring: tuple[str, ...] = DISCRETE
     knock_outs: bool = True  # Whether a Bermudan may have barriers.
+    exercise: bool = True  # Whether a contract may have early exercise.
 
 
 # The default method for a pair is that of its first row.
 TABLE = (
     Row(Contour, VANILLAS, AdditiveModel),
-    Row(Contour, (*BARRIERS, *LOOKBACKS, Quantile, Perpetual), LevyModel, REGULAR),
-    Row(Contour, EXERCISABLE, LevyModel, (COUNT,), knock_outs=False),
-    Row(MarkovChain, (*VANILLAS, *BARRIERS, *EXERCISABLE), LocalModel),
-    Row(Hilbert, (*VANILLAS, *BARRIERS, *LOOKBACKS, *EXERCISABLE, BermudanLookback), AdditiveModel),
+    Row(Contour, (Corridor, *LOOKBACKS, Quantile, Perpetual), LevyModel, REGULAR),
+    Row(Contour, (Exercisable,), LevyModel, (COUNT,), knock_outs=False),
+    Row(MarkovChain, (Dated,), LocalModel),
+    Row(Hilbert, (Dated, *LOOKBACKS, BermudanLookback), AdditiveModel),
     Row(Hilbert, (Quantile,), LevyModel, (COUNT,)),
-    Row(Spitzer, (*BARRIERS, *LOOKBACKS, Quantile, Perpetual), LevyModel, REGULAR),
+    Row(Spitzer, (Corridor, *LOOKBACKS, Quantile, Perpetual), LevyModel, REGULAR),
     Row(Green, (Perpetual,), LevyModel),
-    Row(COS, (*VANILLAS, *EXERCISABLE), AdditiveModel, knock_outs=False),
+    Row(COS, (*VANILLAS, Exercisable), AdditiveModel, knock_outs=False),
     Row(COS, (European, Bermudan), LocalModel, knock_outs=False),
-    Row(QFFT, (European, *EXERCISABLE), AdditiveModel, knock_outs=False),
-    Row(MarkovChain, (*VANILLAS, *BARRIERS, *EXERCISABLE), LevyModel),
-    Row(MonteCarlo, (*VANILLAS, *BARRIERS, *LOOKBACKS, Quantile), AdditiveModel),
+    Row(QFFT, (European, Exercisable), AdditiveModel, knock_outs=False),
+    Row(MarkovChain, (Dated,), LevyModel),
+    Row(MonteCarlo, (Expiring,), AdditiveModel, exercise=False),
 )
 
 # The methods that the default tries, in this order, when it cannot meet a tolerance itself.
 FALLBACKS = (Hilbert, Spitzer)
 
 
-def monitoring(contract: Contract) -> str | None:
-    """How a contract is monitored, or None if it has no dates to choose."""
-    if not hasattr(contract, "dates"):
-        return None
-    return CONTINUOUS if contract.dates is None else SCHEDULE if isinstance(contract.dates, Times) else COUNT
-
-
 def _knocks_out(contract: Contract) -> bool:
-    return isinstance(contract, Bermudan) and not (contract.lower is None and contract.upper is None)
+    return contract.is_exercisable and contract.has_barriers
 
 
 def able_methods(contract: Contract, model: Model) -> list[type[Method]]:
     """The methods that price a pair, the default first."""
-    dates = monitoring(contract)
+    dates = contract.monitoring
     rows = (row for row in TABLE if isinstance(contract, row.contracts) and isinstance(model, row.models))
-    rows = (row for row in rows if dates is None or dates in row.monitoring)
+    rows = (row for row in rows if dates in (None, *row.monitoring) and (row.exercise or not contract.is_exercisable))
     return list(dict.fromkeys(row.method for row in rows if row.knock_outs or not _knocks_out(contract)))
 
 
@@ -111,7 +100,7 @@ def choose(contract: Contract, model: Model, method: Method | None) -> list[Meth
         return [method]
     if method is not None and not isinstance(method, Method):
         raise ValueError(f"method must be an instance such as Contour(), but is {method!r}")
-    dates = monitoring(contract)
+    dates = contract.monitoring
     terms = "barriers" if _knocks_out(contract) else dates
     pair = f"{type(contract).__name__}{f' with {terms}' if terms else ''} under {type(model).__name__}"
     if not able:

@@ -75,7 +75,7 @@ def is_traced(inputs: Inputs) -> bool:
 
 def traced_value(method: Method, inputs: Inputs, tol: float | None, *, full_error: bool) -> Valuation:
     """The value on the method's fixed sizes, with NaN for a price that is known to be grossly wrong."""
-    if full_error or not method.notices_failure(inputs.contract, inputs.model):
+    if full_error or not method.notices_failure(inputs.contract, inputs.walk):
         result = with_rival(method, inputs)
     else:
         result = evaluate(method, inputs.for_method(method))

@@ -2,5 +2,3 @@
 
 from jspitzer.quotes.quotes import Quotes
 from jspitzer.quotes.read import read_quotes
-
-__all__ = ["Quotes", "read_quotes"]

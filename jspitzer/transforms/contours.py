@@ -10,9 +10,9 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from jspitzer.compiling import pair, stored
 from jspitzer.fields import Number, Record
 from jspitzer.transforms import elementary
-from jspitzer.transforms.compiling import pair, stored
 
 UPPER, LOWER = 1, -1
 SIDES = (UPPER, LOWER)
@@ -25,8 +25,8 @@ Side: TypeAlias = Any
 class Integral(NamedTuple):
     """Real integrals, one for each row of the integrand, and an estimate of the first one's error."""
 
-    value: jax.Array
-    error: jax.Array
+    value: Number
+    error: Number
 
 
 def row(side: int) -> int:

@@ -11,8 +11,8 @@ import jax.numpy as jnp
 import numpy as np
 from numpy.polynomial import Chebyshev, Polynomial
 
+from jspitzer.compiling import pair, stored
 from jspitzer.fields import Number
-from jspitzer.transforms.compiling import pair, stored
 
 # π in two parts. The first is short, so that its multiples are exact and the reduced angle keeps all its digits.
 _PI_HEAD = float(np.float32(math.pi))

@@ -5,6 +5,7 @@ import pytest
 from scipy.stats import ncx2, norm
 
 import jspitzer as js
+from jspitzer.walk import Walk
 
 MARKET = js.Market(100.0, 0.05, 0.02)
 KOU = js.Kou(0.1, 3.0, 0.3, 40.0, 12.0)
@@ -53,7 +54,9 @@ def test_gamma_of_a_bermudan_with_a_barrier_against_differences_of_delta():
 
     def price(spot):
         return (
-            js.MarkovChain().solve(js.Bermudan("put", 100.0, 1.0, 10, upper=115.0), model, js.Market(spot, 0.05)).price
+            js.MarkovChain()
+            .solve(js.Bermudan("put", 100.0, 1.0, 10, upper=115.0), Walk(model, js.Market(spot, 0.05)))
+            .price
         )
 
     derivatives = jax.jit(jax.value_and_grad(jax.grad(price)))

@@ -10,7 +10,7 @@ import pytest
 import jspitzer as js
 from jspitzer.fitting import loop
 from jspitzer.fitting.marquardt import LEVENBERG_MARQUARDT
-from jspitzer.fitting.problem import Problem
+from jspitzer.fitting.objective import Objective
 from jspitzer.fitting.space import Space
 from jspitzer.fitting.targets import aim
 
@@ -33,7 +33,7 @@ def test_a_compiled_fit_is_differentiable_in_its_quotes_and_market(noisy):
 
 def test_the_step_lowers_for_accelerators(exact):
     space = Space.of(js.NIG(10, -2, 0.3), None, None)
-    problem = Problem(
+    problem = Objective(
         space, aim(exact, "vol", np.ones(len(exact)))[0], (js.Contour(nodes=64),), jax.jit(Space.home)(space)
     )
     state = jax.eval_shape(functools.partial(loop.initial_state, LEVENBERG_MARQUARDT), problem, jnp.zeros(3))

@@ -9,7 +9,8 @@ import pandas as pd
 import pytest
 
 import jspitzer as js
-from jspitzer.engines.batching import broadcast
+from jspitzer.engines.shared.batching import broadcast
+from jspitzer.walk import Walk
 from tests import closed_forms as exact
 from tests.support import CONTRACTS, FIXED, GAUSSIAN, KOU, MARKET, NIG, assert_prices, changed
 
@@ -39,7 +40,7 @@ def test_an_empty_batch_has_no_prices():
 
 def test_a_batch_of_barriers_too_large_for_one_chunk():
     spots = np.linspace(80, 140, 41)
-    assert FIXED.footprint(BARRIER, KOU) * len(spots) > 2**27
+    assert FIXED.footprint(BARRIER, Walk(KOU, MARKET)) * len(spots) > 2**27
     expected = [js.price(BARRIER, KOU, changed(MARKET, spot=spot), method=FIXED) for spot in spots]
     assert_prices(BARRIER, KOU, changed(MARKET, spot=spots), expected, tol=2e-8)
 

@@ -11,54 +11,74 @@ everything decays on the lower contour. The price sums what each date's exercise
 """
 
 from collections.abc import Callable
-from typing import Any
+from functools import partial
+from typing import TYPE_CHECKING
 
 import jax
 import jax.numpy as jnp
 
+from jspitzer.contracts import Bermudan, Contract, Exercisable
 from jspitzer.engines.base import Valuation
 from jspitzer.engines.contour.placement import HEADROOM, Site
 from jspitzer.engines.contour.survey import Survey
-from jspitzer.engines.roots import implicit_root
-from jspitzer.engines.rules.factors import Walk
-from jspitzer.engines.rules.payoffs import capped_transform
+from jspitzer.engines.shared.american import over_dates
+from jspitzer.engines.shared.duality import as_put, by_put
+from jspitzer.engines.shared.identities.factors import Clock
+from jspitzer.engines.shared.identities.payoffs import capped_transform
+from jspitzer.engines.shared.identities.task import Task
+from jspitzer.engines.shared.roots import implicit_root, newton
+from jspitzer.engines.shared.steps import Steps, march
 from jspitzer.fields import Number
-from jspitzer.market import Market
 from jspitzer.transforms import elementary
 from jspitzer.transforms.contours import LOWER, UPPER, row, with_conjugate
 from jspitzer.transforms.sinh import SinhContours
+from jspitzer.walk import Walk
+
+if TYPE_CHECKING:
+    from jspitzer.engines.contour.method import Contour
 
 _MAX_STEPS = 60  # From the strike, Newton crosses a Gaussian tail in about one step for each power of e.
 
 
-def has_two_boundaries(market: Market) -> Any:
-    """Whether a put is exercised only within a band of prices, which this recursion cannot follow."""
-    return (market.dividend < market.rate) & (market.rate < 0)
+class BermudanTask(Task[Exercisable]):
+    """A Bermudan on equally spaced dates, or an American as the limit of those."""
+
+    method: "Contour"
+
+    def needs(self) -> Site:
+        put, walk = as_put(self.contract, self.walk)
+        return _site(put, Clock(walk, put.maturity / vars(put)["dates"]), self.method.is_rival)
+
+    def stand_in(self) -> Contract:
+        dates, maturity = self.method.date_count(self.contract), self.contract.maturity
+        return Bermudan(kind=self.contract.kind, strike=1.0, maturity=maturity, dates=dates).with_traced_count()
+
+    def solve(self) -> Valuation:
+        def solve(steps: Steps) -> Valuation:
+            return by_put(partial(_put, steps, self.method.count, self.method.is_rival), self.contract, self.walk)
+
+        return over_dates(solve, self.contract, self.walk, self.method.date_count(self.contract))
 
 
-def recursion_site(walk: Walk, dates: Number, rival: Any) -> Site:
+def _site(put: Exercisable, clock: Clock, rival: Number) -> Site:
     """The site for the recursion, in which what grows on a contour does so for the whole life of the option."""
-    walk = jax.lax.stop_gradient(walk)
-    ceiling = HEADROOM / (dates * walk.interval) + jnp.maximum(walk.market.rate - walk.market.dividend, 0.0)
+    (walk, interval), maturity = jax.lax.stop_gradient((clock, put.maturity))
+    ceiling = HEADROOM / maturity + jnp.maximum(walk.carry(), 0.0)
     # Boundaries may be as close to each other or to the spot as they like, so only the cutoff ends an integrand.
-    return Site(Survey.of(walk.exponent), ceiling, 1e6, rival, walk.interval, limit=walk.model.analytic_angle)
+    return Site(Survey.of(walk.exponent), ceiling, 1e6, rival, interval, limit=walk.analytic_angle)
 
 
-def bermudan_put(strike: Number, walk: Walk, dates: Number, capacity: int, count: int, rival: Any) -> Valuation:
-    """The value and the boundaries for `dates` dates, which may be traced if no more than `capacity`.
+def _put(steps: Steps, count: int, rival: Number, put: Exercisable, walk: Walk) -> Valuation:
+    """The value and the boundaries, on `count` nodes."""
+    strike, clock, dates = put.strike, Clock(walk, steps.length), 1 + jnp.sum(~steps.is_over)
+    contours, expected = _site(put, clock, rival).lay(count)
+    nodes, log_discount, exercises = contours.right_nodes(), walk.growth(0.0, 0.0, steps.length), walk.may_exercise()
+    log_step, interest = clock.log_step(contours) + log_discount, -jnp.expm1(log_discount)
+    boundaries, spreads, transforms = _recurse(contours, log_step[row(LOWER)], interest, exercises, steps)
 
-    There are `capacity` boundaries, of which the last `dates` count.
-    """
-    contours, expected = recursion_site(walk, dates, rival).lay(count)
-    market, nodes = walk.market, contours.right_nodes()
-    log_step = walk.log_step(contours) - market.rate * walk.interval
-    interest = -jnp.expm1(-market.rate * walk.interval)
-    exercises = (market.rate > 0) | (market.dividend < market.rate)
-    boundaries, spreads, transforms = _recurse(contours, log_step[row(LOWER)], interest, exercises, dates, capacity)
-
-    date = dates - jnp.arange(capacity)[::-1]
-    final, x = date == dates, jnp.log(market.spot / strike) - boundaries
-    counts, above = (date > 0) & (exercises | final), (x >= 0)[:, None]
+    date = steps.number
+    final, x = date == dates, jnp.log(walk.spot / strike) - boundaries
+    counts, above = (date <= dates) & (exercises | final), (x >= 0)[:, None]
 
     # Exercise on a date adds wₙ − F, which on the upper contour is the same with −[F]₋ for [F]₊ − F.
     below = contours.on_real(LOWER, onto_itself=False)(spreads)
@@ -69,11 +89,11 @@ def bermudan_put(strike: Number, walk: Walk, dates: Number, capacity: int, count
     def chosen(values: jax.Array) -> jax.Array:
         return jnp.where(above, values[row(UPPER)], values[row(LOWER)])
 
-    waves = elementary.exp(jnp.maximum(date, 1)[:, None] * chosen(log_step) + 1j * chosen(nodes) * x[:, None])
+    waves = elementary.exp(jnp.minimum(date, dates)[:, None] * chosen(log_step) + 1j * chosen(nodes) * x[:, None])
     premium = 2 * jnp.sum(counts[:, None] * (waves * gains * chosen(with_conjugate(contours.steps))).real)
-    value = jnp.exp(-market.rate * walk.interval * jnp.where(exercises, 1, dates)) + premium
+    value = jnp.exp(log_discount * jnp.where(exercises, 1, dates)) + premium
     rounding = jnp.finfo(value.dtype).eps * dates * strike  # Each date's terms are of the strike's size, and cancel.
-    error = jnp.where(has_two_boundaries(market), jnp.inf, expected * jnp.minimum(market.spot, strike) + rounding)
+    error = jnp.where(walk.has_two_boundaries(), jnp.inf, expected * jnp.minimum(walk.spot, strike) + rounding)
     return Valuation(strike * value, error, jnp.where(counts, strike * jnp.exp(boundaries), 0.0))
 
 
@@ -83,7 +103,7 @@ def _exercised(nodes: jax.Array, interest: Number, boundary: Number) -> jax.Arra
 
 
 def _recurse(
-    contours: SinhContours, log_step: jax.Array, interest: Number, exercises: Any, dates: Number, capacity: int
+    contours: SinhContours, log_step: jax.Array, interest: Number, exercises: Number, steps: Steps
 ) -> tuple[jax.Array, jax.Array, jax.Array]:
     """Each date's boundary b and transforms F and w, with the maturity last."""
     nodes, weights = contours.right_nodes()[row(LOWER)], 2 * contours.steps.conj()
@@ -93,7 +113,7 @@ def _recurse(
     # The boundary never rises, but rounding may make it seem to. A rise this small does the contour no harm.
     rise = 1 / jnp.max(abs(nodes.imag))
 
-    def back(state: tuple) -> tuple[tuple, tuple]:
+    def back(state: tuple, _: Steps) -> tuple[tuple, tuple]:
         transform, later, last_move = state
         carried = transform * step
 
@@ -106,44 +126,27 @@ def _recurse(
             return jnp.where(exercises, gap - interest, move), jnp.where(exercises, slope, 1.0)
 
         move = implicit_root(
-            lambda move: gap_and_slope(move)[0], lambda _, guess: _newton(gap_and_slope, guess, rise), last_move
+            lambda move: gap_and_slope(move)[0], lambda _, guess: _boundary_move(gap_and_slope, guess, rise), last_move
         )
         values, boundary = spread(move), later + move
         transform = project(values) + cash + jnp.exp(boundary) * share
         return (transform, boundary, jax.lax.stop_gradient(move)), (boundary, values, transform)
 
-    def idle(state: tuple) -> tuple[tuple, tuple]:
-        return state, (state[1], state[0], state[0])
-
-    def date(state: tuple, steps_back: jax.Array) -> tuple[tuple, tuple]:
-        if isinstance(dates, int):
-            return back(state)
-        # Without the checkpoint, a gradient would keep a copy of the matrix for every date.
-        return jax.checkpoint(jax.lax.cond, static_argnums=(1, 2), prevent_cse=False)(
-            steps_back < dates, back, idle, state
-        )
-
     zero, payoff = jnp.zeros_like(interest), -capped_transform(nodes)
-    _, history = jax.lax.scan(date, (payoff, zero, zero), jnp.arange(capacity - 1, 0, -1), reverse=True)
-    boundaries, spreads, transforms = (
-        jnp.concatenate([values, last[None]]) for values, last in zip(history, (zero, 0 * payoff, payoff), strict=True)
-    )
-    return boundaries, spreads, transforms
+    return march((payoff, zero, zero), steps, back, (zero, 0 * payoff, payoff), recompute=False)[1]
 
 
-def _newton(gap_and_slope: Callable, guess: jax.Array, ceiling: jax.Array) -> jax.Array:
+def _boundary_move(gap_and_slope: Callable, guess: jax.Array, ceiling: jax.Array) -> jax.Array:
     """The root of the gap, by Newton's method in the spot, in which the gap is convex.
 
     So from above the root it never overshoots. Where the slope is lost in rounding, it starts again from the ceiling.
     """
     eps = jnp.finfo(guess.dtype).eps
 
-    def improve(state: tuple) -> tuple:
-        count, move, _ = state
+    def correct(move: jax.Array) -> tuple[jax.Array, jax.Array]:
         gap, slope = gap_and_slope(move)
         step = jnp.log1p(jnp.maximum(-gap / slope, -0.9))
-        better = jnp.where(slope > 0, jnp.minimum(move + step, ceiling), jnp.where(gap > 0, move, ceiling))
-        # The price is stationary in the boundary: what this step gained is far more than the next one would.
-        return count + 1, better, abs(gap * (better - move)) > eps**0.7
+        return gap, jnp.where(slope > 0, jnp.minimum(move + step, ceiling), jnp.where(gap > 0, move, ceiling))
 
-    return jax.lax.while_loop(lambda state: state[2] & (state[0] < _MAX_STEPS), improve, (0, guess, True))[1]
+    # The price is stationary in the boundary: what this step gained is far more than the next one would.
+    return newton(correct, guess, lambda gap, move, better: ~(abs(gap * (better - move)) > eps**0.7), _MAX_STEPS)

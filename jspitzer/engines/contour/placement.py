@@ -42,21 +42,21 @@ class _Tail(NamedTuple):
 _GENTLE = _Tail(0.42, 0.16, 0.58, 3.0)
 # Far beyond its horizon's cutoff, log R is so smooth that a few long steps do. These suited random contracts best.
 _STEEP = _Tail(0.33, 0.04, 0.456, 1.5)
-_STEEP_REACH = 0.04  # A steep tail starts no nearer than this share of that cutoff.
+_STEEP_START = 0.04  # A steep tail starts no nearer than this share of that cutoff.
 
 
 class Site(Record):
     """What contours must fit.
 
     They keep to where the surveyed exponent is below `ceiling` or past `bypass`, and within the angle `limit`.
-    Integrands keep their size out to `reach`. They end where the characteristic function over `interval` does, unless
+    Integrands keep their size out to `plateau`. They end where the characteristic function over `interval` does, unless
     they have an algebraic `tail`, which may be steep beyond where that over `horizon` does. The poles lie `half_width`
     from the centre. A `rival` bends a tenth less, so that it errs differently and a little more.
     """
 
     survey: Survey
     ceiling: Number
-    reach: Number
+    plateau: Number
     rival: Number
     interval: Number = None
     bypass: Number = None
@@ -90,10 +90,10 @@ def _most_digits() -> float:
 def _best_shape(site: Site, count: Number) -> Shape:
     cutoff = jnp.inf if site.interval is None else site.survey.cutoff(site.interval)
     faults = site.survey.faults(site.ceiling, cutoff, site.bypass, site.interval)
-    plateau = jnp.minimum(jnp.minimum(site.reach, cutoff), 1e3 * farthest())
+    plateau = jnp.minimum(jnp.minimum(site.plateau, cutoff), 1e3 * farthest())
     few, tail = count <= _FEW, _GENTLE  # A price has a plain count. It is traced only to compare the sizes.
     if site.horizon is not None and few is not False:
-        steep = (_STEEP, jnp.clip(_STEEP_REACH * site.survey.cutoff(site.horizon), plateau, plateau + 1e6))
+        steep = (_STEEP, jnp.clip(_STEEP_START * site.survey.cutoff(site.horizon), plateau, plateau + 1e6))
         tail, plateau = steep if few is True else jax.tree.map(partial(jnp.where, few), steep, (tail, plateau))
     bent = _bent(site, count, faults, cutoff, plateau, tail)
     if few is True or not site.may_level:

@@ -1,5 +1,3 @@
 """The Fourier-cosine method of Fang and Oosterlee."""
 
 from jspitzer.engines.cos.method import COS
-
-__all__ = ["COS"]

@@ -17,9 +17,11 @@ import jax.numpy as jnp
 import numpy as np
 from numpy.polynomial import legendre
 
-from jspitzer.engines.lattice import matmul
-from jspitzer.engines.put_frame import PutFrame, Span
+from jspitzer.engines.shared.lattice import matmul
+from jspitzer.engines.shared.span import LEAK
 from jspitzer.fields import Number
+from jspitzer.models import LocalModel
+from jspitzer.walk import Tails, Walk
 
 # Gauss nodes in a step. Five are exact for coefficients that are constant in time, which give quartics. Others get
 # the nodes of a whole contract, shared among its steps, but never fewer than the least.
@@ -46,20 +48,28 @@ def _slope(function: Callable, argument: int) -> Callable:
     return derivative
 
 
-def transition(frame: PutFrame, u: jax.Array, order: int, steps: int, start: Number, end: Number) -> jax.Array:
+def _spot(walk: Walk, strike: Number, y: Number) -> jax.Array:
+    """The spot that the model sees at y. A put under the dual walk starts from the call's strike."""
+    return walk.spot * jnp.exp(-y) if walk.is_dual else strike * jnp.exp(y)
+
+
+def transition(
+    walk: Walk[LocalModel], strike: Number, u: jax.Array, order: int, steps: int, start: Number, end: Number
+) -> jax.Array:
     """gₕ(u) for h up to `order`, by row, over one of `steps` steps. The expansion is about today's spot."""
-    model = frame.model
+    model, centre = walk.model, jnp.log(walk.spot / strike)
     count = max(_CONTRACT_NODES // steps, _LEAST_NODES) if model.varies_in_time() else _EXACT_NODES
     nodes, weights, running = _quadrature(count)
     times = end - (end - start) * nodes
 
     def symbol(y: jax.Array, u: jax.Array) -> jax.Array:
-        coefficients = jax.vmap(model.coefficients, (0, None))(times, frame.spot(y))
-        return model.symbol(frame.argument(u), jax.tree.map(lambda each: each[:, None], coefficients)) + frame.carry(u)
+        coefficients = jax.vmap(model.coefficients, (0, None))(times, _spot(walk, strike, y))
+        own = model.symbol(walk.argument(u), jax.tree.map(lambda each: each[:, None], coefficients))
+        return own + walk.growth(1j * u)
 
     def psi(k: int, j: int = 0) -> jax.Array:
         """Dʲψₖ, for k ≤ 2, where k! = max(k, 1)."""
-        return (-1j) ** j / max(k, 1) * functools.reduce(_slope, [0] * k + [1] * j, symbol)(frame.start, u)
+        return (-1j) ** j / max(k, 1) * functools.reduce(_slope, [0] * k + [1] * j, symbol)(centre, u)
 
     def integral(rate: jax.Array) -> jax.Array:
         """From the end of the step back to each node, and in the last row to its start."""
@@ -79,12 +89,12 @@ def transition(frame: PutFrame, u: jax.Array, order: int, steps: int, start: Num
     return jnp.exp(integral(psi(0))[-1]) * jnp.stack(rows)
 
 
-def span(frame: PutFrame, maturity: Number, stretch: Number, *, early: bool) -> Span:
-    """The span of the model frozen at today's spot."""
-    frozen = frame.model.mean_coefficients(0.0, maturity, frame.spot(frame.start))
+def tails(walk: Walk[LocalModel], strike: Number, maturity: Number, stretch: Number) -> Tails:
+    """The tails of the model frozen at today's spot."""
+    frozen = walk.model.mean_coefficients(0.0, maturity, _spot(walk, strike, jnp.log(walk.spot / strike)))
 
-    def exponent(u: Number) -> jax.Array:
-        return (frame.model.symbol(frame.argument(u), frozen) + frame.carry(u)).real * maturity
+    def exponent(power: Number) -> jax.Array:
+        return (walk.model.symbol(walk.argument(-1j * power), frozen).real + walk.growth(power)) * maturity
 
-    reach = frame.reach(lambda p: exponent(-1j * p) - exponent(jnp.zeros(())), frame.model.jumps)
-    return frame.span_for(stretch * reach, stretch, early=early)
+    moments = walk.moments(walk.model.jumps, maturity)
+    return Tails.of(lambda power: jnp.maximum(exponent(power) - exponent(jnp.zeros(())), 0.0), moments, LEAK, stretch)

@@ -1,24 +1,25 @@
 """The `COS` method."""
 
 import functools
-from collections.abc import Callable
-from typing import Any
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
 
-from jspitzer.contracts import American, Bermudan, Contract, Digital
+from jspitzer.contracts import Vanilla
 from jspitzer.engines.base import Method, Valuation
 from jspitzer.engines.cos import expansion
-from jspitzer.engines.cos.series import Basis, Continuation, truncation_error
-from jspitzer.engines.extrapolation import extrapolate
+from jspitzer.engines.cos.grid import Cosines
+from jspitzer.engines.cos.series import Basis
 from jspitzer.engines.markov_chain import MarkovChain
-from jspitzer.engines.put_frame import PutFrame, Steps, once_if_alike
-from jspitzer.engines.sizes import check_choice, check_size, date_count
+from jspitzer.engines.shared.american import over_dates
+from jspitzer.engines.shared.duality import by_put
+from jspitzer.engines.shared.induction import roll_back
+from jspitzer.engines.shared.sizes import check_choice, check_size, date_count
+from jspitzer.engines.shared.span import LEAK, Span
+from jspitzer.engines.shared.steps import Steps
 from jspitzer.fields import Number
-from jspitzer.market import Market
-from jspitzer.models import LocalModel, Model
+from jspitzer.walk import Walk
 
 _TERMS = (1024, 4096, 16384, 65536)
 _AMERICAN = ((2048, 256), (8192, 1024), (16384, 4096))  # Terms and dates.
@@ -27,7 +28,7 @@ _MAX_TERMS, _MAX_DATES = 2**20, 100_000
 _LADDER_WORK = 2**26  # Terms × dates beyond which the ladder stops: tens of seconds.
 
 
-class COS(Method):
+class COS(Method[Vanilla]):
     """Fourier-cosine series (Fang and Oosterlee), for European, digital, Bermudan and American options.
 
     The error falls exponentially with `terms` if one step's density is smooth, and as a power otherwise. An American
@@ -50,86 +51,54 @@ class COS(Method):
     def rival(self) -> "COS":
         return self.replace(_stretch=1.5)
 
-    def candidates(self, contract: Contract, model: Model, market: Market, tol: float) -> list[Method]:
-        return list(self._ladder(contract, model))
+    def candidates(self, contract: Vanilla, walk: Walk, tol: float) -> list[Method]:
+        return list(self._ladder(contract, walk))
 
-    def _ladder(self, contract: Contract, model: Model) -> list["COS"]:
+    def _ladder(self, contract: Vanilla, walk: Walk) -> list["COS"]:
         count = date_count(self, contract, _MAX_DATES)
-        if isinstance(contract, American):
+        if contract.is_american:
             sizes = dict.fromkeys((self.terms or terms, self.dates or dates) for terms, dates in _AMERICAN)
             return [self.replace(terms=terms, dates=dates) for terms, dates in sizes]
-        if self.terms or isinstance(model, LocalModel):
+        if self.terms or walk.is_local:
             return [self.replace(terms=self.terms or _EXPANSION_TERMS)]
         ladder = _TERMS[count > 32 :]  # Short steps have narrow densities.
         return [self.replace(terms=terms) for terms in ladder if terms == ladder[0] or terms * count <= _LADDER_WORK]
 
-    def footprint(self, contract: Contract, model: Model) -> int:
-        if isinstance(model, LocalModel):
-            return MarkovChain().footprint(contract, model)
-        return (self.terms or _TERMS[1]) * (512 if isinstance(contract, American | Bermudan) else 64)
+    def footprint(self, contract: Vanilla, walk: Walk) -> int:
+        if walk.is_local:
+            return MarkovChain().footprint(contract, walk)
+        return (self.terms or _TERMS[1]) * (512 if contract.is_exercisable else 64)
 
-    def solve(self, contract: Any, model: Any, market: Market) -> Valuation:
-        sized: Any = self._ladder(contract, model)[0]
-        if isinstance(contract, American):
-            bermudans = (
-                Bermudan(contract.kind, contract.strike, contract.maturity, sized.dates // n) for n in (4, 2, 1)
-            )
-            return extrapolate([sized.solve(bermudan, model, market) for bermudan in bermudans], contract, market)
-        frame, early = PutFrame.of(contract, model, market), isinstance(contract, Bermudan)
-        if isinstance(model, LocalModel):
-            return self._expanded(contract, frame, market, sized.terms)
-        basis = Basis(frame.span(contract.maturity, self._stretch, early=early), sized.terms, 0.0)
-        return _solve(contract, frame, basis, lambda *step: jnp.exp(frame.exponent(basis.frequencies(), *step))[None])
+    def solve(self, contract: Vanilla, walk: Walk) -> Valuation:
+        sized = self._ladder(contract, walk)[0]
 
-    def _expanded(self, contract: Any, frame: PutFrame, market: Market, terms: int) -> Valuation:
-        span = expansion.span(frame, contract.maturity, self._stretch, early=isinstance(contract, Bermudan))
-        basis, count = Basis(span, terms, frame.start), date_count(self, contract, _MAX_DATES)
-        step = functools.partial(expansion.transition, frame, basis.frequencies(), self.order, count)
-        result = _solve(contract, frame, basis, step)
-        inputs = jax.lax.stop_gradient((result.price, contract, frame.model, market))
+        def solve(steps: Steps) -> Valuation:
+            return by_put(functools.partial(self._put, sized.terms, steps), contract, walk)
+
+        result = over_dates(solve, contract, walk, sized.dates or 0)
+        if not walk.is_local:
+            return result
+        inputs = jax.lax.stop_gradient((result.price, contract, walk))
         is_rival = jnp.asarray(self._stretch) != 1  # Whose error nobody reads.
         return result._replace(error=jax.lax.cond(is_rival, lambda price, *_: 0 * price, _distance_to_chain, *inputs))
 
+    def _put(self, terms: Number, steps: Steps, put: Vanilla, walk: Walk) -> Valuation:
+        if walk.is_local:
+            span = Span.of(put, walk, expansion.tails(walk, put.strike, put.maturity, self._stretch))
+            basis = Basis(span, terms, span.start)
+            transition = functools.partial(
+                expansion.transition, walk, put.strike, basis.frequencies(), self.order, put.count
+            )
+            return roll_back(put, steps, Cosines(put.strike, walk, basis, transition))
+        basis = Basis(Span.of(put, walk, walk.tails(put.maturity, LEAK, self._stretch)), terms, 0.0)
+        shared = steps.once_if_alike(
+            walk, lambda *step: jnp.exp(walk.log_characteristic(basis.frequencies(), *step))[None]
+        )
+        return roll_back(put, steps, Cosines(put.strike, walk, basis, shared))
 
-def _distance_to_chain(price: jax.Array, contract: Contract, model: Model, market: Market) -> jax.Array:
+
+def _distance_to_chain(price: jax.Array, contract: Vanilla, walk: Walk) -> jax.Array:
     """The expansion's error. Terms left out may be large when all those kept vanish, so it takes another method."""
     pair = jax.tree.map(lambda *leaves: jnp.array(leaves), MarkovChain(), MarkovChain().rival())
-    fine, coarse = jax.lax.map(lambda method: method.solve(contract, model, market).price, pair)
+    fine, coarse = jax.lax.map(lambda method: method.solve(contract, walk).price, pair)
     return abs(price - fine) + 2 * abs(fine - coarse)
-
-
-def _solve(contract: Any, frame: PutFrame, basis: Basis, transition: Callable) -> Valuation:
-    """The value, given `transition(start, end)`: gₕ(ωₖ) for a step, with discounting and the chance of survival."""
-    recovers = isinstance(frame.model, LocalModel) and not (frame.model.void_on_default or frame.is_dual)
-
-    def hold(coefficients: jax.Array, step: jax.Array, recovery: Number, discount: jax.Array) -> Continuation:
-        """A put that is worth `recovery` after default is that much for certain, plus a claim that dies at default."""
-        if not recovers:
-            return Continuation(basis, step * coefficients)
-        amplitudes = step * coefficients.at[0].add(-2 * recovery)
-        return Continuation(basis, amplitudes.at[0, 0].add(2 * discount * recovery))
-
-    in_the_money = jnp.array([basis.span.low, basis.clip(0.0)])
-    payoff = basis.cash if isinstance(contract, Digital) else basis.put
-    coefficients = payoff(in_the_money, basis.waves(in_the_money, basis.size))
-    first, later, boundary = contract.maturity, (coefficients, jnp.ones(())), None
-    if isinstance(contract, Bermudan):
-        steps, between = Steps.of(contract), once_if_alike(transition, contract, frame.model)
-
-        def back(later: tuple, step: Steps) -> tuple[tuple, jax.Array]:
-            start, end, is_maturity = step
-            coefficients, recovery = (jnp.where(is_maturity, 0.0, each) for each in later)
-            discount, waits = jnp.exp(-frame.rate * (end - start)), ~is_maturity & (frame.rate < 0)
-            held = hold(coefficients, between(start, end), recovery, discount)
-            coefficients, level = held.exercised(is_maturity | frame.may_exercise(), has_floor=waits)
-            return (coefficients, jnp.where(waits, discount * recovery, 1.0)), level
-
-        later, levels = jax.lax.scan(jax.checkpoint(back), later, steps, reverse=True)
-        first, boundary = steps.dates[0], frame.boundary(levels, basis.span, steps)
-
-    discount = jnp.exp(-frame.rate * first)
-    terms = hold(later[0], transition(0.0, first), later[1], discount).terms(frame.start)
-    price, error = terms.sum(), truncation_error(jax.lax.stop_gradient(terms))
-    if isinstance(contract, Digital):
-        return Valuation(discount - price if contract.kind == "call" else price, error)
-    return Valuation(frame.unit * price, frame.unit * error, boundary)

@@ -6,19 +6,18 @@ where the prime halves the first term. With independent increments there is only
 """
 
 import math
-from collections.abc import Callable
 from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jspitzer.engines.put_frame import Span
-from jspitzer.engines.roots import implicit_root
+from jspitzer.compiling import stored
+from jspitzer.engines.shared.roots import bracketed_root
+from jspitzer.engines.shared.span import Span
 from jspitzer.fields import Number
-from jspitzer.transforms.compiling import stored
 
-_NEWTON_STEPS = 4  # From within a quarter of the shortest wave, which takes the root to rounding.
+_SETTLED = 1e-6  # A last step, as a share of the spacing of samples. The root errs by its square.
 
 
 class Basis(NamedTuple):
@@ -48,14 +47,11 @@ class Basis(NamedTuple):
             rows.append(jnp.where(omega > 0, row, (z[1] ** (h + 1) - z[0] ** (h + 1)) / (h + 1)))
         return jnp.stack(rows) / self.span.width
 
-    def cash(self, ends: jax.Array, waves: jax.Array) -> jax.Array:
-        """The coefficients of 1 between two ends."""
-        return 2 * self.moments(ends, waves[:, : self.size], 1)[0].real
-
-    def put(self, ends: jax.Array, waves: jax.Array) -> jax.Array:
-        """The coefficients of 1 − exp(y) between two ends, which lie at or below 0 unless they coincide."""
+    def affine(self, ends: jax.Array, waves: jax.Array, cash: Number, asset: Number) -> jax.Array:
+        """The coefficients of cash + asset·exp(y) between two ends. Any asset lies at or below 0."""
         first, last = jnp.exp(jnp.minimum(ends, 1.0))[:, None] * waves[:, : self.size]
-        return self.cash(ends, waves) - 2 * ((last - first) / (1 + 1j * self.frequencies())).real / self.span.width
+        exponential = (last - first) / (1 + 1j * self.frequencies()) / self.span.width
+        return 2 * (cash * self.moments(ends, waves[:, : self.size], 1)[0] + asset * exponential).real
 
     def clip(self, y: Number) -> jax.Array:
         """The nearest point of the span."""
@@ -91,7 +87,7 @@ class Continuation(NamedTuple):
         )
         moments = basis.moments(jnp.array(basis.span[:2]), signs, powers) - basis.moments(ends, waves, powers)
         product = (sampled * jnp.fft.irfft(moments.conj(), length)).sum(0)
-        return 2 * jnp.fft.rfft(product)[: basis.size].real + basis.put(ends, waves), ends[1]
+        return 2 * jnp.fft.rfft(product)[: basis.size].real + basis.affine(ends, waves, 1.0, -1.0), ends[1]
 
     def _exercise_region(self, sampled: jax.Array, may_exercise: jax.Array, has_floor: jax.Array) -> jax.Array:
         """The ends of the interval, nearest to the strike, on which the payoff is larger; equal if there is none.
@@ -106,18 +102,11 @@ class Continuation(NamedTuple):
         bottom = jnp.where(has_floor & ~pays & (nodes < top), nodes, -1).max()
         bracket = jnp.stack([bottom, top])
 
-        def newton(residual: Callable, guess: jax.Array) -> jax.Array:
-            def step(_: int, root: jax.Array) -> jax.Array:
-                value, slope = jax.jvp(residual, (root,), (jnp.ones_like(root),))
-                better = root - value / jnp.where(slope == 0, 1.0, slope)
-                return jnp.clip(better, guess - spacing / 2, guess + spacing / 2)
-
-            return jax.lax.fori_loop(0, _NEWTON_STEPS, step, guess)
-
         def gain(y: jax.Array) -> jax.Array:
             return -jnp.expm1(y) - self.terms(y).sum()
 
-        roots = implicit_root(jax.vmap(gain), newton, low + spacing * (bracket + 0.5))
+        outside, inside = (low + spacing * (bracket + np.array(side)) for side in ((0, 1), (1, 0)))
+        roots = bracketed_root(jax.vmap(gain), (outside + inside) / 2, (outside, inside), _SETTLED * spacing)
         return jnp.where(bracket >= 0, roots, low)
 
 

@@ -1,5 +1,3 @@
 """The date-by-date recursion on a uniform Fourier grid."""
 
 from jspitzer.engines.hilbert.method import Hilbert
-
-__all__ = ["Hilbert"]

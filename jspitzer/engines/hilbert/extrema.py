@@ -4,128 +4,114 @@ The maximum of a walk with steps X₁, X₂, … is Y⁺, where Y = X₁ + (X₂
 Y⁺ has an atom, so the last clipping is always left to the payoff. The minimum is the same with every sign turned.
 """
 
-from functools import cached_property
+from collections.abc import Callable
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jspitzer.contracts import FloatingLookback
-from jspitzer.contracts.extremum import extreme_so_far
+from jspitzer.contracts import Bermudan, BermudanLookback, Date, OnExtreme, Quantile, Value
 from jspitzer.engines.base import Valuation
-from jspitzer.engines.hilbert.grid import Grid, Pieces, Spectrum, at_origin, vanilla_amounts
-from jspitzer.engines.hilbert.problem import Problem
-from jspitzer.engines.hilbert.walk import Transition, Walk, march, only_first
-from jspitzer.engines.hilbert.window import Window
-from jspitzer.engines.put_frame import Steps
+from jspitzer.engines.hilbert.circle import Circle, at_origin
+from jspitzer.engines.hilbert.setting import Setting
+from jspitzer.engines.shared.steps import Steps, march
 from jspitzer.fields import Number
-from jspitzer.models import AdditiveModel
+from jspitzer.walk import Walk
 
 
-def _sided(side: Number, beyond: np.ndarray | jax.Array, otherwise: np.ndarray) -> jax.Array:
+class _Laws:
+    """Undiscounted laws on a circle that suits one strike. The spot enters through the payoff alone."""
+
+    def __init__(self, setting: Setting, modes: int, strike: Number) -> None:
+        self.circle, self.steps = Circle(setting.window([strike]), modes), Steps.of(setting.contract)
+        self.strike, self.spot, self.mover = strike, setting.walk.spot, setting.mover(self.circle, self.steps)
+        self.moneyness = setting.tails.within_range(jnp.log(strike / self.spot)[None])
+
+    def _move(self, start: Number, end: Number) -> jax.Array:
+        discounted = self.mover(start, end)
+        return discounted * (1 / discounted[0].real)
+
+    def extremum(self, side: Number, steps: Steps) -> tuple[jax.Array, jax.Array]:
+        """The law of Y for the maximum (`side` +1) or the minimum (−1), and the mean exponential of that extremum."""
+        circle, zero, (cash, asset) = self.circle, jnp.zeros(1), np.eye(2)
+        falls_short = circle.transform(zero, _sided(side, 0 * cash, cash))
+        clipped_exponential = circle.transform(zero, _sided(side, asset, cash))
+        # As a series, a law is the density of −Y, so the indicator is read backwards round the circle.
+        beyond = jnp.roll(circle.indicator(zero, jnp.array([side < 0, side > 0]))[::-1], 1)
+
+        def back(law: jax.Array, step: Steps) -> tuple[jax.Array, None]:
+            law = law * self._move(step.time, step.following)
+            atom, growth = at_origin(falls_short * law), at_origin(clipped_exponential * law)
+            return jnp.append(jnp.array([1.0, growth]), circle.restrict(law[2:], beyond) + atom), None
+
+        law = march(jnp.ones(2 + circle.modes, complex), steps, back, None)[0] * self._move(0.0, steps.time[0])
+        return law, at_origin(clipped_exponential * law)
+
+    def amounts(self, sign: Number, growth: Number = 1.0) -> jax.Array:
+        """Those of a call (`sign` +1) or a put (−1) below and above the strike, if the spot also grows so much."""
+        return jnp.outer(jnp.array([sign - 1, sign + 1]) / 2, jnp.array([-self.strike, self.spot * growth]))
+
+    def option(self, sign: Number) -> jax.Array:
+        """The payoff of a call or a put, as a function of the move."""
+        return self.circle.transform(self.moneyness, self.amounts(sign))
+
+
+def _sided(side: Number, beyond: np.ndarray, otherwise: np.ndarray) -> jax.Array:
     """Two pieces in order, of which `beyond` is the upper one if `side` is +1 and the lower one if it is −1."""
     return jnp.where(side > 0, jnp.array([otherwise, beyond]), jnp.array([beyond, otherwise]))
 
 
-def _extremum(grid: Grid, side: Number, steps: Steps, transition: Transition) -> tuple[Spectrum, jax.Array]:
-    """The law of Y for the maximum (`side` +1) or the minimum (−1), and the mean exponential of that extremum."""
-    zero, (cash, asset) = jnp.zeros(1), np.eye(2)
-    falls_short = grid.transform(Pieces(zero, _sided(side, 0 * cash, cash)))
-    clipped_exponential = grid.transform(Pieces(zero, _sided(side, asset, cash)))
-    # As a series, a law is the density of −Y, so the indicator is read backwards round the circle.
-    beyond = jnp.roll(grid.indicator(zero, jnp.array([side < 0, side > 0]))[::-1], 1)
-
-    def on_date(law: Spectrum, interval: Number, note: None) -> tuple[Spectrum, None]:
-        atom, growth = at_origin(falls_short.after(law)), at_origin(clipped_exponential.after(law))
-        return Spectrum(grid.restrict(law.series, beyond) + atom, jnp.array([1.0, growth])), note
-
-    law = march(Spectrum(jnp.ones(grid.modes, complex), jnp.ones(2)), steps, transition, on_date)[0]
-    return law, at_origin(clipped_exponential.after(law))
+def lookback_value(contract: OnExtreme, setting: Setting, modes: int) -> Valuation:
+    """What is already earned, plus an option on the extremum to come that is not in the money."""
+    walk, level = setting.walk, contract.to_beat(setting.walk.spot)
+    laws, discount = _Laws(setting, modes, level), walk.discount(contract.maturity)
+    # A floating payoff is never negative, as if the maturity were a date.
+    law, _ = laws.extremum(contract.side, laws.steps if contract.floats else laws.steps.ending_at(contract.count))
+    to_come, error = laws.circle.estimate(laws.option(contract.side) * law)
+    return Valuation(discount * (to_come + contract.settled(level, walk.forward(contract.maturity))), discount * error)
 
 
-class _OnExtrema(Problem):
-    """A contract whose laws are found undiscounted. The spot enters through the payoff alone."""
-
-    strike: Number
-
-    def _walk(self, model: AdditiveModel) -> Walk:
-        return Walk(model, self.market.rate - self.market.dividend, 0.0)
-
-    @cached_property
-    def moneyness(self) -> jax.Array:
-        """The move from today's spot to the strike, as an array of one break."""
-        return self.tails.within_reach(jnp.log(self.strike / self.market.spot)[None])
-
-    def window(self) -> Window:
-        return self.tails.window(self.moneyness)
-
-    def vanilla(self, grid: Grid, sign: Number) -> Spectrum:
-        """The payoff of a call (`sign` +1) or a put (−1), as a function of the move."""
-        return grid.transform(Pieces(self.moneyness, vanilla_amounts(sign, self.strike, self.market.spot)))
-
-    @property
-    def discount(self) -> jax.Array:
-        return jnp.exp(-self.market.rate * self.contract.maturity)
-
-
-class Extremum(_OnExtrema):
-    """A lookback: what is already earned, plus an option on the extremum to come that is not in the money."""
-
-    @property
-    def side(self) -> int:
-        """+1 for the maximum and −1 for the minimum."""
-        return -self.sign if isinstance(self.contract, FloatingLookback) else self.sign
-
-    @cached_property
-    def strike(self) -> jax.Array:  # type: ignore[override]
-        """The level beyond which a new extremum pays."""
-        so_far = extreme_so_far(self.contract.extreme, self.market.spot, maximum=self.side > 0)
-        return extreme_so_far(getattr(self.contract, "strike", None), so_far, maximum=self.side > 0)
-
-    def solve(self, grid: Grid) -> Valuation:
-        contract, steps = self.contract, Steps.of(self.contract)
-        if isinstance(contract, FloatingLookback):  # Its payoff is never negative, as if maturity were a date.
-            paid = self.market.spot * jnp.exp(self.walk.carry * contract.maturity)
-        else:
-            paid, steps = contract.strike, only_first(steps, len(steps.dates))
-        law, _ = _extremum(grid, self.side, steps, self.walk.transition(grid, contract))
-        to_come, error = grid.estimate(self.vanilla(grid, self.side).after(law))
-        return Valuation(self.discount * (to_come + self.side * (self.strike - paid)), self.discount * error)
-
-
-class Rank(_OnExtrema):
-    """A quantile option. By Dassios, Port and Wendel, the value of rank j among N + 1 is distributed as Y⁺ + Z⁻.
+def quantile_value(contract: Quantile, setting: Setting, modes: int) -> Valuation:
+    """By Dassios, Port and Wendel, the value of rank j among N + 1 is distributed as Y⁺ + Z⁻.
 
     Those are the maximum of j steps and an independent minimum of N − j. For a strike at or above the spot,
     (S·exp(Y⁺ + Z⁻) − K)⁺ = 1(S·exp(Y) > K)·[S·exp(Y + Z⁻) − K + (K − S·exp(Y + Z))⁺], in which only smooth laws meet
     a kink. For a strike below it, the put and the minimum take those parts. Parity gives the other kind.
     """
+    laws, strike, spot = _Laws(setting, modes, contract.strike), contract.strike, setting.walk.spot
+    side = jnp.where(strike >= spot, 1.0, -1.0)
+    count = jnp.where(side > 0, contract.rank, contract.count - contract.rank)
 
-    @property
-    def strike(self) -> Number:  # type: ignore[override]
-        return self.contract.strike
+    def extremum(terms: tuple[jax.Array, jax.Array]) -> tuple[jax.Array, jax.Array]:
+        """With no steps the extremum is 0, and no payoff beyond the spot sees it."""
+        side, count = terms
+        law, growth = laws.extremum(side, laws.steps.ending_at(count))
+        return law * (count > 0), jnp.where(count > 0, growth, 1.0)
 
-    def solve(self, grid: Grid) -> Valuation:
-        contract, spot = self.contract, self.market.spot
-        steps, transition = Steps.of(contract), self.walk.transition(grid, contract)
-        side = jnp.where(self.strike >= spot, 1.0, -1.0)
-        count = jnp.where(side > 0, contract.rank, len(steps.dates) - contract.rank)
+    both = jnp.array([side, -side]), jax.lax.stop_gradient(jnp.array([count, contract.count - count]))
+    (outer, inner), (outer_growth, inner_growth) = jax.lax.map(extremum, both)
+    beyond, forward = jnp.array([side < 0, side > 0]), laws.amounts(side, inner_growth)
+    out_of_money, error = laws.circle.estimate(
+        laws.circle.splice(laws.option(-side) * inner, laws.moneyness, beyond, forward) * outer
+    )
+    parity = (contract.sign - side) / 2 * (spot * outer_growth * inner_growth - strike)
+    discount = setting.walk.discount(contract.maturity)
+    return Valuation(discount * (out_of_money + parity), discount * error)
 
-        def extremum(terms: tuple[jax.Array, jax.Array]) -> tuple[Spectrum, jax.Array]:
-            """With no steps the extremum is 0, and no payoff beyond the spot sees it."""
-            side, count = terms
-            law, growth = _extremum(grid, side, only_first(steps, count), transition)
-            return jax.tree.map(lambda part: part * (count > 0), law), jnp.where(count > 0, growth, 1.0)
 
-        both = jnp.array([side, -side]), jax.lax.stop_gradient(jnp.array([count, len(steps.dates) - count]))
-        laws, (outer_growth, inner_growth) = jax.lax.map(extremum, both)
-        outer, inner = (Spectrum(laws.series[n], laws.affine[n]) for n in range(2))
+class _Renewing(Bermudan):
+    """A Bermudan whose strike is an extreme. A spot beyond it becomes the new one, and the value scales with that."""
 
-        beyond = jnp.array([side < 0, side > 0])
-        forward = Pieces(self.moneyness, vanilla_amounts(side, self.strike, spot * inner_growth))
-        given_outer = grid.splice(
-            self.vanilla(grid, -side).after(inner), forward, beyond, grid.indicator(self.moneyness, beyond)
-        )
-        out_of_money, error = grid.estimate(given_outer.after(outer))
-        parity = (self.sign - side) / 2 * (spot * outer_growth * inner_growth - self.strike)
-        return Valuation(self.discount * (out_of_money + parity), self.discount * error)
+    def on_date(self, date: Date, held: Value) -> Value:
+        renewed = date.holding(shares=date.at(held, self.strike) / self.strike)
+        return super().on_date(date, held) + date.in_the_money(renewed, -self.sign, self.strike)
+
+
+def by_renewal(solve: Callable[[Bermudan, Walk], Valuation], contract: BermudanLookback, walk: Walk) -> Valuation:
+    """A Bermudan lookback scales with its extreme: per unit of that, it is an option of strike 1 on their ratio."""
+    extreme = contract.to_beat(walk.spot)
+    barrier = {"lower" if contract.sign > 0 else "upper": 1.0}
+    option = _Renewing(kind=contract.kind, strike=1.0, maturity=1.0, dates=1, **barrier)
+    option = option.replace(maturity=contract.maturity, dates=contract.dates)
+    price, error, boundary = solve(option, walk.starting_at(walk.spot / extreme))
+    return Valuation(extreme * price, extreme * error, boundary)

@@ -1,156 +1,85 @@
-"""Functions of the log-spot, held by their Fourier transforms on a uniform grid, and the few things done to them."""
-
-from typing import NamedTuple
+"""Dated contracts on the circle: barriers (Feng and Linetsky, 2008) and early exercise (Feng and Lin, 2013)."""
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jspitzer.engines.hilbert.window import POWERS, Window
+from jspitzer.contracts import Value
+from jspitzer.engines.hilbert.circle import Circle, between
+from jspitzer.engines.hilbert.regions import positive_regions
+from jspitzer.engines.hilbert.setting import Setting
+from jspitzer.engines.shared.induction import Grid, Note
+from jspitzer.engines.shared.steps import Steps
 from jspitzer.fields import Number
-from jspitzer.transforms import exponential_filter
 
-_EXACT = jax.lax.Precision.HIGHEST
-_FILTER_ORDER = 24  # It spares four fifths of the frequencies, and measured better than the usual 12.
+_MIDDLE = np.array([0.0, 1.0, 0.0])  # Of the three pieces that two levels make
 
 
-class Spectrum(NamedTuple):
-    """The real function a₀ + a₁·exp(x) + exp(αx)·Σₖ cₖ·exp(iξₖx), by its `series` c for k ≥ 0 and its `affine` part a.
+class CircleGrid(Grid):
+    """Values as spectra on a circle."""
 
-    The law of a move X is held likewise, by E exp((α + iξₖ)X), E 1 and E exp(X), all perhaps discounted.
-    """
+    def __init__(self, setting: Setting, circle: Circle, steps: Steps) -> None:
+        self.setting, self.walk, self.circle, self.move = setting, setting.walk, circle, setting.mover(circle, steps)
+        self.barriers = setting.contract.barriers  # Their indicator serves on every date.
+        self.corridor = circle.indicator(setting.ends(*self.barriers, 0.0), _MIDDLE)
 
-    series: jax.Array
-    affine: jax.Array
+    def represent(self, breaks: jax.Array, amounts: jax.Array) -> Value:
+        amounts = self.walk.amounts(amounts[:, 0], amounts[:, 1], self.time)
+        return self.circle.transform(self.setting.level(breaks, self.time), amounts)
 
-    def after(self, move: "Spectrum") -> "Spectrum":
-        """The function E f(x + X) if this is a function f, or the law of a sum if this is a law."""
-        return Spectrum(self.series * move.series, self.affine * move.affine)
+    def holding(self, cash: Number = 0.0, shares: Number = 0.0) -> Value:
+        return self.circle.affine(self.walk.amounts(cash, shares, self.time))
 
+    def at(self, value: Value, spot: Number) -> jax.Array:
+        return self.circle.at(value, self.walk.level(spot, self.time))
 
-class Pieces(NamedTuple):
-    """Increasing `breaks` that cut the line, and the amounts of cash and of asset on each piece, one piece a row."""
+    def within(self, value: Value, lower: Number = None, upper: Number = None) -> Value:
+        ends, is_corridor = (
+            self.setting.ends(lower, upper, self.time),
+            lower is self.barriers[0] and upper is self.barriers[1],
+        )
+        return self.circle.splice(value, ends, _MIDDLE, indicator=self.corridor if is_corridor else None)
 
-    breaks: jax.Array
-    amounts: jax.Array
+    def exercise(self, held: Value, sign: int, strike: Number, lower: Number = None, upper: Number = None) -> Value:
+        """Without barriers the value of waiting is convex in the spot, so exercise pays on one interval at most.
 
-
-class Grid(NamedTuple):
-    """The `modes` lowest frequencies of a window. The negative ones are implied, since all functions are real."""
-
-    window: Window
-    modes: int
-
-    @property
-    def frequencies(self) -> jax.Array:
-        return 2 * np.pi / self.window.period * jnp.arange(self.modes)
-
-    @property
-    def powers(self) -> jax.Array:
-        """α + iξ: the series is one in exp(powers·x)."""
-        return self.window.damping + 1j * self.frequencies
-
-    def taper(self, cutoff: float = 1.0) -> jax.Array:
-        """A filter that ends at a share of the highest frequency."""
-        return exponential_filter(jnp.arange(self.modes) / (cutoff * self.modes), _FILTER_ORDER)
-
-    def clip(self, levels: jax.Array) -> jax.Array:
-        """`levels`, brought within the window."""
-        return between(levels, self.window.lower, self.window.upper)
-
-    def _phases(self, x: jax.Array, modes: int) -> tuple[jax.Array, jax.Array]:
-        """Two short factors whose outer product is exp(iξₖx) for k < `modes`, which saves most of the exponentials."""
-        block = 2 ** (modes.bit_length() // 2)
-        angle = 2 * np.pi / self.window.period * jnp.asarray(x)[..., None]
-        return jnp.exp(1j * (angle * jnp.arange(0, modes, block))), jnp.exp(1j * (angle * jnp.arange(block)))
-
-    def _impulses(self, levels: jax.Array, weights: jax.Array, modes: int) -> jax.Array:
-        """The Fourier coefficients of Σⱼ weights[..., j]·δ(x − levels[j])."""
-        coarse, fine = self._phases(-levels, modes)
-        total = jnp.einsum("...ja,jb->...ab", weights[..., None] / self.window.period * coarse, fine, precision=_EXACT)
-        return total.reshape(*weights.shape[:-1], modes)
-
-    def _jumps(self, breaks: jax.Array, values: jax.Array) -> tuple[jax.Array, jax.Array]:
-        """The places and sizes of the jumps of a step function that is cut off at the window's edges."""
-        edges = self.clip(jnp.pad(breaks, 1, constant_values=(-np.inf, np.inf)))
-        return edges, jnp.diff(jnp.where(self._visible(breaks), values, 0.0), prepend=0.0, append=0.0)
-
-    def _visible(self, breaks: jax.Array) -> jax.Array:
-        """Which pieces lie in the window, in part at least."""
-        return jnp.append(breaks > self.window.lower, True) & jnp.append(True, breaks < self.window.upper)
-
-    def transform(self, pieces: Pieces) -> Spectrum:
-        """A piecewise affine function, in closed form.
-
-        Each of cash and asset goes to the affine part in the amount that it has at the edge where damping would let it
-        grow. The series holds the rest, whose derivative is a sum of impulses.
+        Under negative rates both its ends may be finite. A barrier in the money can add an interval next to itself.
         """
-        visible = self._visible(pieces.breaks)
-        first, last = pieces.amounts[visible.argmax()], pieces.amounts[::-1][visible[::-1].argmax()]
-        affine = jnp.where(self.window.damping > POWERS, first, last)
-        edges, jumps = self._jumps(pieces.breaks, (pieces.amounts - affine).T)
-        weights = jumps * jnp.exp((POWERS[:, None] - self.window.damping) * edges)
-        cash, asset = self._impulses(edges, weights, self.modes)
-        return Spectrum(cash * _reciprocal(self.powers) + asset * _reciprocal(self.powers - 1), affine)
+        ends, level = self.setting.ends(lower, upper, self.time), self.walk.level(strike, self.time)
+        barriers, has_barriers = self.circle.clip(ends), lower is not None or upper is not None
+        inner = between(level, *barriers)
+        in_the_money = jnp.array([inner, barriers[1]] if sign > 0 else [barriers[0], inner])
+        # Waiting is worth at least a forward contract, unless a barrier can take away a positive payoff.
+        at_risk = jnp.any(jnp.isfinite(ends) & (sign * (ends - level) > 0))
+        ceiling = jnp.where(
+            at_risk, jnp.inf, -sign * self.walk.premium(strike, self.time, self.step.following) / strike
+        )
+        count = 3 if has_barriers else 1  # The usual interval, and one next to each barrier.
+        gain = (self.holding(-sign * strike, sign) - held) / strike
+        regions, missed = positive_regions(self.circle, gain, ceiling, in_the_money, count)
 
-    def indicator(self, breaks: jax.Array, keep: Number) -> jax.Array:
-        """The pieces to `keep`, as the samples of their indicator with the frequencies that `restrict` needs."""
-        edges, jumps = self._jumps(breaks, jnp.asarray(keep, float))
-        waves = self._impulses(edges, jumps, 2 * self.modes)[1:]
-        waves = waves * (-1j * self.window.period / (2 * np.pi * jnp.arange(1, 2 * self.modes)))
-        return self.samples(jnp.append(-jnp.sum(jumps * edges) / self.window.period, waves))
+        depth = jnp.where(regions[:, 1] > regions[:, 0], sign * regions[:, 0 if sign > 0 else 1], jnp.inf).min()
+        boundary = self.walk.spot_at(sign * jnp.where(depth < jnp.inf, depth, 0.0), self.time)
+        self.note = Note(
+            jnp.where(depth < jnp.inf, boundary, np.inf if sign > 0 else 0.0), has_barriers * strike * missed
+        )
+        keep, taken = np.array([0, 1, *[0, 1] * count, 0.0]), np.array([0, 0, *[1, 0] * count, 0.0])
+        breaks = jnp.concatenate([barriers[:1], regions.ravel(), barriers[1:]])
+        return self.circle.splice(
+            held, breaks, keep, taken[:, None] * self.walk.amounts(-sign * strike, sign, self.time)
+        )
 
-    def samples(self, series: jax.Array) -> jax.Array:
-        """The sum of a series at 4·`modes` equal steps round the circle from 0: enough for a product not to alias."""
-        return jnp.fft.irfft(series, 4 * self.modes, norm="forward")
+    def back(self, value: Value) -> Value:
+        return value * self.move(self.time, self.step.following)
 
-    def restrict(self, series: jax.Array, indicator: jax.Array) -> jax.Array:
-        """The series of a function times an indicator.
+    def today(self, value: Value) -> tuple[jax.Array, jax.Array]:
+        price, error = self.circle.estimate(value * self.move(0.0, self.time), self.walk.start)
+        return price, error + self._unseen()
 
-        This is the Toeplitz product of Feng and Linetsky, by FFT. For half the circle above b it is the sinc rule for
-        ½F + (i/2)·exp(iξb)·H[exp(−iηb)F]; shorter intervals give their double-barrier kernel.
-        """
-        return jnp.fft.rfft(self.samples(series) * indicator, norm="forward")[: self.modes]
-
-    def splice(self, function: Spectrum, pieces: Pieces, keep: Number, indicator: jax.Array) -> Spectrum:
-        """`pieces`, plus `function` on those to `keep`, whose `indicator` is given."""
-        known = self.transform(Pieces(pieces.breaks, pieces.amounts + keep[:, None] * function.affine))
-        return Spectrum(known.series + self.restrict(function.series, indicator), known.affine)
-
-    def at(self, function: Spectrum, x: Number) -> jax.Array:
-        """The value of a function at one point."""
-        coarse, fine = self._phases(x, self.modes)
-        rows = jnp.matmul(function.series.reshape(len(coarse), len(fine)), fine, precision=_EXACT)
-        return self.undamped(function, x, 2 * jnp.sum(coarse * rows).real - function.series[0].real)
-
-    def undamped(self, function: Spectrum, x: Number, series_sum: jax.Array) -> jax.Array:
-        """The value of a function at `x`, where its series sums to `series_sum`."""
-        return function.affine[0] + function.affine[1] * jnp.exp(x) + jnp.exp(self.window.damping * x) * series_sum
-
-    def estimate(self, function: Spectrum, x: Number = None) -> tuple[jax.Array, jax.Array]:
-        """The value at 0, which `x` may stand for to carry derivatives, and its error from rounding and truncation."""
-        value = at_origin(function) if x is None else self.at(function, x)
-        series, affine = jax.lax.stop_gradient(function)
-        highest = 2 * jnp.sum(series.real * (1 - self.taper(0.8)))
-        rounding = 8 * jnp.finfo(value.dtype).eps * (abs(affine).sum() + abs(series.real).sum())
-        return value, abs(highest) + rounding
-
-
-def at_origin(function: Spectrum) -> jax.Array:
-    """The value of a function at x = 0."""
-    return function.affine.sum() + 2 * function.series.real.sum() - function.series[0].real
-
-
-def between(x: jax.Array, lower: Number, upper: Number) -> jax.Array:
-    """`x` clipped. Unlike `jnp.clip`, it does not halve the derivative at a tie."""
-    return jnp.where(x < lower, lower, jnp.where(x > upper, upper, x))
-
-
-def _reciprocal(z: jax.Array) -> jax.Array:
-    """1/z, without the guards against overflow that make complex division slow."""
-    return z.conj() * (1 / (z.real**2 + z.imag**2))
-
-
-def vanilla_amounts(sign: Number, strike: Number, spot: Number) -> jax.Array:
-    """The amounts below and above the strike of a call (`sign` +1) or a put (−1) on spot·exp(x)."""
-    return jnp.outer(jnp.array([sign - 1, sign + 1]) / 2, jnp.array([-strike, spot]))
+    def _unseen(self) -> jax.Array:
+        """A bound on the value of paths that stay in a corridor too narrow for the grid, which any rival misses too."""
+        circle, contract = self.circle, self.setting.contract
+        lower, upper = circle.clip(self.setting.ends(*self.barriers, 0.0))
+        narrow = (upper > lower) & ((upper - lower) * circle.modes < 8 * circle.window.period)  # Eight shortest waves.
+        stays = jnp.exp(self.walk.martingale_to(-1j * circle.powers[circle.modes // 2], contract.maturity).real)
+        return jnp.where(narrow, stays * (1.0 if contract.pays_cash else self.walk.origin), 0.0)

@@ -6,39 +6,18 @@ from typing import Any
 import equinox as eqx
 import numpy as np
 
-from jspitzer.contracts import (
-    American,
-    Barrier,
-    Bermudan,
-    BermudanLookback,
-    Digital,
-    European,
-    FloatingLookback,
-    Lookback,
-    NoTouch,
-    OneTouch,
-    Quantile,
-)
+from jspitzer.contracts import BermudanLookback, Dated, Expiring, OnExtreme, Quantile
 from jspitzer.engines.base import Method, Valuation
-from jspitzer.engines.hilbert.barriers import Knock, Vanilla
-from jspitzer.engines.hilbert.exercise import Exercise, Limit, RunningExtreme
-from jspitzer.engines.hilbert.extrema import Extremum, Rank
-from jspitzer.engines.hilbert.grid import Grid
-from jspitzer.engines.hilbert.problem import Problem
+from jspitzer.engines.hilbert.circle import Circle
+from jspitzer.engines.hilbert.extrema import by_renewal, lookback_value, quantile_value
+from jspitzer.engines.hilbert.grid import CircleGrid
+from jspitzer.engines.hilbert.setting import Setting
 from jspitzer.engines.hilbert.sizing import SIZES, decay_order, likely_points
-from jspitzer.engines.hilbert.walk import KEPT_MODES
-from jspitzer.engines.sizes import check_size, date_count
-from jspitzer.market import Market
-
-_PROBLEMS: dict[Any, type[Problem]] = {
-    European | Digital: Vanilla,
-    Barrier | OneTouch | NoTouch: Knock,
-    Lookback | FloatingLookback: Extremum,
-    Quantile: Rank,
-    Bermudan: Exercise,
-    BermudanLookback: RunningExtreme,
-    American: Limit,
-}
+from jspitzer.engines.shared.american import over_dates
+from jspitzer.engines.shared.induction import roll_back
+from jspitzer.engines.shared.sizes import check_size, date_count
+from jspitzer.engines.shared.steps import KEPT, Steps
+from jspitzer.walk import Walk
 
 _MOST_DATES = 100_000
 _MOST_POINTS = int(SIZES[-1])
@@ -52,7 +31,7 @@ _LEAK_PER_TOL = 1e-2
 _RIVAL_STRETCH = 1.6  # Twice the distance to the rival then covers even an error of first order.
 
 
-class Hilbert(Method):
+class Hilbert(Method[Expiring]):
     """The date-by-date recursion of Feng, Linetsky and Lin on a uniform Fourier grid, with a spectral filter.
 
     It prices every contract with discrete dates, on any schedule and under `Piecewise` models too, and Americans by
@@ -74,57 +53,65 @@ class Hilbert(Method):
         if points is not None and points & (points - 1):
             raise ValueError(f"Hilbert: points must be a power of two, but is {points!r}")
 
-    def solve(self, contract: Any, model: Any, market: Market) -> Valuation:
-        rule = next(problem for contracts, problem in _PROBLEMS.items() if isinstance(contract, contracts))
-        contract = self._on_dates(contract)
-        points = self._points(contract)
-        _refuse_beyond_limit(date_count(self, contract, _MOST_DATES), points)
-        problem = rule(contract, model, market, self.leak, self.stretch)
-        return problem.solve(Grid(problem.window(), points // 2))
+    def solve(self, contract: Expiring, walk: Walk) -> Valuation:
+        modes = self._points(contract) // 2
+        _refuse_beyond_limit(self._count(contract), 2 * modes)
+        if isinstance(contract, BermudanLookback):
+            return by_renewal(self.replace(points=2 * modes).solve, contract, walk)
+        setting = Setting.of(contract, walk, self.leak, self.stretch)
+        if isinstance(contract, OnExtreme):
+            return lookback_value(contract, setting, modes)
+        if isinstance(contract, Quantile):
+            return quantile_value(contract, setting, modes)
+        assert isinstance(contract, Dated)
+        circle = Circle(setting.window(list(contract.levels.values())), modes)
+
+        def solve(steps: Steps) -> Valuation:
+            return roll_back(contract, steps, CircleGrid(setting, circle, steps))
+
+        result = over_dates(solve, contract, walk, self._count(contract))
+        # Within a step's move of the boundary, an American was measured to err by up to 1.8 times its last change.
+        return result._replace(error=(2 if contract.is_american else 1) * result.error)
 
     def rival(self) -> "Hilbert":
         """The same points on a longer period: less wraps round the circle, but the frequencies end sooner."""
         return self.replace(stretch=_RIVAL_STRETCH * self.stretch)
 
-    def candidates(self, contract: Any, model: Any, market: Market, tol: float) -> list[Any]:
-        if isinstance(contract, American) and self.dates is None:
+    def candidates(self, contract: Expiring, walk: Walk, tol: float) -> list[Any]:
+        if contract.is_american and self.dates is None:
             # Extrapolation magnifies the grid's error, so the grid gets a tenth of the tolerance, and then less.
             first, *finer = (
-                self.replace(dates=count).candidates(contract, model, market, tol / 10 / 2**n)[0]
-                for n, count in enumerate(_american_counts(contract, market, tol))
+                self.replace(dates=count).candidates(contract, walk, tol / 10 / 2**n)[0]
+                for n, count in enumerate(_american_counts(contract, walk, tol))
             )
             return [first, *(method for method in finer if 2 * method.dates * method.points <= _REFINING_WORK)]
         if self.points is not None:
             return [self]
-        contract, leak = self._on_dates(contract), tol * _LEAK_PER_TOL
-        count = date_count(self, contract, _MOST_DATES)
-        likely = likely_points(contract, model, market, count, tol, leak)
+        count, leak = self._count(contract), tol * _LEAK_PER_TOL
+        likely = likely_points(contract, walk, count, tol, leak)
         first = min(likely, max(_GUESSED_POINTS, _power_of_two_below(_GUESSING_WORK / count)))
         _refuse_beyond_limit(count, first)
         last = max(min(_power_of_two_below(_REFINING_WORK / count), _MOST_POINTS), first)
         ladder = sorted({first, *(min(2 * first * 4**n, last) for n in range(len(SIZES)))})
         return [self.replace(points=points, leak=leak / 10**n) for n, points in enumerate(ladder)]
 
-    def footprint(self, contract: Any, model: Any) -> int:
+    def footprint(self, contract: Expiring, walk: Walk) -> int:
         """Some thirty arrays of the grid's size, and the spectra that a gradient keeps."""
-        contract = self._on_dates(contract)
         modes = self._points(contract) // 2
-        return 16 * (30 * modes + min(date_count(self, contract, _MOST_DATES) * modes, KEPT_MODES) // 4)
+        return 16 * (30 * modes + min(self._count(contract) * modes, KEPT) // 4)
 
-    def _on_dates(self, contract: Any) -> Any:
-        """The contract, or for an American the Bermudan with the most dates."""
-        if not isinstance(contract, American):
-            return contract
-        return Bermudan(contract.kind, contract.strike, contract.maturity, self.dates or _AMERICAN_DATES)
+    def _count(self, contract: Expiring) -> int:
+        """The contract's dates, or the most that an American is given."""
+        return self.dates or _AMERICAN_DATES if contract.is_american else date_count(self, contract, _MOST_DATES)
 
-    def _points(self, contract: Any) -> int:
+    def _points(self, contract: Expiring) -> int:
         """The points set, or else enough for an index under NIG or variance gamma, monitored daily."""
         return int(self.points or (2**13 if decay_order(contract) > 2 else 2**15))
 
 
-def _american_counts(contract: American, market: Market, tol: float) -> list[int]:
+def _american_counts(contract: Expiring, walk: Walk, tol: float) -> list[int]:
     """Counts of dates to try. What extrapolation leaves grows with the interest at stake, and falls like N^(−3/2)."""
-    interest = np.max(np.maximum(abs(market.rate), abs(market.dividend)) * contract.maturity, initial=0.0)
+    interest = np.max(np.maximum(*(abs(walk.growth(power, 0.0, contract.maturity)) for power in (0, 1))), initial=0.0)
     shortfall = max(interest / 0.1, 1.0) * 1e-6 / tol
     first = min(max(_power_of_two_below(1.5 * _AMERICAN_DATES * shortfall ** (2 / 3)), 32), 2**12)
     return [first * 4**n for n in range(4) if first * 4**n * _GUESSED_POINTS <= _MOST_WORK]

@@ -6,49 +6,44 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jspitzer.contracts import Bermudan, Digital
-from jspitzer.engines.batching import broadcast
-from jspitzer.engines.hilbert.walk import Walk
+from jspitzer.contracts import Expiring
+from jspitzer.contracts.base import LEVELS, SCHEDULE
+from jspitzer.engines.hilbert.window import window_of
+from jspitzer.engines.shared.batching import broadcast
 from jspitzer.fields import Times
-from jspitzer.market import Market
-from jspitzer.models import AdditiveModel
+from jspitzer.walk import Walk
 
 # Each size is a compilation, so the cheap ones are few.
 SIZES = 2 ** np.array([10, 12, *range(14, 23)])
 _SAMPLES = 16  # So many steps stand for all of a contract's.
 _USABLE = 0.5  # The share of the frequencies that both the filter and the rival's longer period leave.
-_LEVELS = ("strike", "lower", "upper", "extreme")
 
 
-def decay_order(contract: Any) -> int:
+def decay_order(contract: Expiring) -> int:
     """The k for which a step's error is near |φ(ξ)|/ξᵏ, where the grid ends at ξ.
 
     The value and the density of the spot each give one power where they jump, and two where they only bend.
     """
-    if isinstance(contract, Digital):
+    if contract.monitoring is None and not contract.is_continuous:
         return 1
-    return 3 if isinstance(contract, Bermudan) and contract.lower is None and contract.upper is None else 2
+    return 3 if contract.is_exercisable and "strike" in contract.levels and not contract.has_barriers else 2
 
 
-def likely_points(contract: Any, model: AdditiveModel, market: Market, count: int, tol: float, leak: float) -> int:
+def likely_points(contract: Expiring, walk: Walk, count: int, tol: float, leak: float) -> int:
     """The least of `SIZES` from which on the error of `count` steps is expected within `tol`, for a whole batch."""
-    levels = [getattr(contract, name, None) for name in _LEVELS]
-    levels = [np.zeros(()) if level is None else np.log(level / market.spot) for level in levels]
-    frequencies, moduli = map(
-        np.asarray, _tops(model, market, contract.maturity, levels, *_steps(contract, count), leak)
-    )
+    levels = [np.log(level / walk.spot) for level in contract.levels.values()]
+    levels += [np.zeros(())] * (len(LEVELS) - len(levels))
+    frequencies, moduli = map(np.asarray, _tops(walk, contract.maturity, levels, *_steps(contract, count), leak))
     # The factor is measured, on barriers, lookbacks and Bermudans under NIG, CGMY and variance gamma.
     errors = (40 if contract.pays_cash else 4) * count * moduli / frequencies ** decay_order(contract)
     short = np.flatnonzero((errors > tol).reshape(-1, len(SIZES)).any(axis=0))
     return int(SIZES[min(short.max(initial=-1) + 1, len(SIZES) - 1)])
 
 
-def _steps(contract: Any, count: int) -> tuple[Times, Times]:
+def _steps(contract: Expiring, count: int) -> tuple[Times, Times]:
     """The starts and ends of evenly spread steps, the shortest among them, as shares of the maturity."""
-    dates = getattr(contract, "dates", None)
-    ends = (
-        np.asarray(dates) / np.max(contract.maturity) if isinstance(dates, Times) else np.arange(1, count + 1) / count
-    )
+    is_schedule = contract.monitoring == SCHEDULE
+    ends = np.asarray(contract.times) / np.max(contract.maturity) if is_schedule else np.arange(1, count + 1) / count
     starts = np.append(0.0, ends[:-1])
     chosen = np.append(np.linspace(0, count - 1, _SAMPLES - 1).round().astype(int), np.argmin(ends - starts))
     return Times(starts[chosen]), Times(ends[chosen])
@@ -59,12 +54,11 @@ def _tops(*arguments: Any) -> tuple[jax.Array, jax.Array]:
     """Each size's highest usable frequency, and the mean |φ| of a step there. One compilation serves all contracts."""
 
     def element(arguments: tuple) -> tuple[jax.Array, jax.Array]:
-        model, market, maturity, levels, starts, ends, leak = arguments
-        walk = Walk(model, market.rate - market.dividend, market.rate)
+        walk, maturity, levels, starts, ends, leak = arguments
         tails = walk.tails(maturity, leak, 1.0)
-        frequencies = _USABLE * np.pi * SIZES / tails.window(tails.within_reach(jnp.array(levels))).period
+        frequencies = _USABLE * np.pi * SIZES / window_of(tails, tails.within_range(jnp.array(levels))).period
         times = maturity * starts.values[:, None], maturity * ends.values[:, None]
-        moduli = jnp.exp(model.log_characteristic(frequencies, *times).real).mean(axis=0)
+        moduli = jnp.exp(walk.log_characteristic(frequencies, *times).real).mean(axis=0)
         return frequencies, jnp.where(maturity > 0, moduli, 0.0)
 
     return broadcast(element, arguments, footprint=2**19)

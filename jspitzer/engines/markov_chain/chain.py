@@ -7,6 +7,7 @@ the grid, so they are exact for a linear function: the asset is a martingale, an
 """
 
 import math
+import operator
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -15,13 +16,13 @@ import jax.numpy as jnp
 import numpy as np
 from numpy.polynomial import polynomial
 
-from jspitzer.engines.lattice import matmul
-from jspitzer.engines.markov_chain.grid import POINTS, Grid
 from jspitzer.engines.markov_chain.inverse import inverse
 from jspitzer.engines.markov_chain.jumps import jump_weights
+from jspitzer.engines.markov_chain.mesh import POINTS, Mesh
+from jspitzer.engines.shared.lattice import matmul
 from jspitzer.fields import Number
-from jspitzer.market import Market
 from jspitzer.models import LocalModel
+from jspitzer.walk import Walk
 
 # exp(z) ≈ 1 + Σ cₖwᵏ for k = 1 to 6, with w = _POLE·z/(1 − _POLE·z): one matrix to invert. This pole gives order 6 and
 # damps the stiff modes (Nørsett's restricted Padé approximation).
@@ -62,43 +63,40 @@ def _difference(order: int, values: jax.Array) -> jax.Array:
 class Chain(NamedTuple):
     """The parts of the generator that do not depend on time. Values are vectors with the defaulted state first."""
 
-    model: LocalModel
-    market: Market
+    walk: Walk[LocalModel]
     maturity: Number
-    grid: Grid
+    mesh: Mesh
     spots: jax.Array
     slope: jax.Array
     curvature: jax.Array
     jumps: jax.Array | None
 
     @classmethod
-    def of(cls, model: LocalModel, market: Market, maturity: Number, grid: Grid) -> "Chain":
-        """The chain on a grid. The outer nodes are not left, and at the top a value grows as the spot does."""
-        y = grid.log_spots(jnp.arange(grid.size, dtype=float))
-        identity, half = jnp.eye(grid.size), POINTS // 2
+    def of(cls, walk: Walk[LocalModel], maturity: Number, mesh: Mesh) -> "Chain":
+        """The chain on a mesh. The outer nodes are not left, and at the top a value grows as the spot does."""
+        y = mesh.log_spots(jnp.arange(mesh.size, dtype=float))
+        identity, half = jnp.eye(mesh.size), POINTS // 2
         ratio = jnp.expm1(y[:, None] - y[half:-half])  # Each node's spot over each inner node's, less 1.
         speed, bend = (jnp.diagonal(_difference(order, ratio))[:, None] for order in (1, 2))
         slope = _difference(1, identity) / speed
         curvature = jnp.pad((_difference(2, identity) - bend * slope) / speed**2, ((half, half), (0, 0)))
         slope = jnp.concatenate([0 * identity[:half], slope, identity[-half:]])
         jumps = None
-        if model.jumps is not None:
-            jumps = matmul(jump_weights(model.jumps, y)[half:-half], curvature)
+        if walk.model.jumps is not None:
+            jumps = matmul(jump_weights(walk.model.jumps, y)[half:-half], curvature)
             jumps = jnp.pad(jumps, ((half, half), (0, 0)))
-        return cls(
-            model, market, maturity, grid, grid.origin * jnp.exp(jnp.append(-jnp.inf, y)), slope, curvature, jumps
-        )
+        return cls(walk, maturity, mesh, mesh.origin * jnp.exp(jnp.append(-jnp.inf, y)), slope, curvature, jumps)
 
     def generator(self, start: Number, end: Number) -> jax.Array:
         """The generator, without discounting, on average between two times. It is NaN if an intensity is negative."""
-        coefficients = jax.vmap(self.model.mean_coefficients, (None, None, 0))(start, end, self.spots[1:])
+        coefficients = jax.vmap(self.walk.model.mean_coefficients, (None, None, 0))(start, end, self.spots[1:])
         limit = jax.lax.stop_gradient(_FASTEST / self.maturity)
         variance, scale, hazard = (jnp.where(each < 0, jnp.nan, jnp.minimum(each, limit)) for each in coefficients)
-        drift = self.market.rate - self.market.dividend + hazard
+        drift = operator.sub(*self.walk.rates(start, end)) + hazard
         rates = variance[:, None] / 2 * self.curvature + drift[:, None] * self.slope - jnp.diag(hazard)
         if self.jumps is not None:
             rates += scale[:, None] * self.jumps
-        default = 0 * hazard if self.model.void_on_default else hazard
+        default = 0 * hazard if self.walk.model.void_on_default else hazard
         return jnp.pad(jnp.column_stack([default, rates]), ((1, 0), (0, 0)))
 
     def _w(self, start: Number, end: Number, steps: int) -> jax.Array:
@@ -109,13 +107,13 @@ class Chain(NamedTuple):
     @property
     def _units(self) -> jax.Array:
         """The size of a value at each state. In these units a call's large values do not drown the rest in rounding."""
-        return 1 + self.spots / self.grid.origin
+        return 1 + self.spots / self.mesh.origin
 
     def stationary(self, interval: Number) -> Callable:
         """The discounted expectation over any step of length `interval`, for coefficients that ignore time."""
         change = _change(self._w(0.0, interval, 2**_SQUARINGS), jnp.eye(len(self.spots)))
         change = jax.lax.fori_loop(0, _SQUARINGS, lambda _, change: 2 * change + matmul(change, change), change)
-        change, discount = change * self._units[:, None] / self._units, jnp.expm1(-self.market.rate * interval)
+        change, discount = change * self._units[:, None] / self._units, jnp.expm1(self.walk.growth(0.0, 0.0, interval))
         change += discount * (change + jnp.eye(len(change)))
         return lambda values, start, end: values + matmul(change, values)
 
@@ -134,6 +132,6 @@ class Chain(NamedTuple):
         def expectation(values: jax.Array, start: Number, end: Number) -> jax.Array:
             edges = start + (end - start) * shares
             values = jax.lax.scan(jax.checkpoint(piece), values / self._units, (edges[:-1], edges[1:]), reverse=True)[0]
-            return jnp.exp(-self.market.rate * (end - start)) * self._units * values
+            return jnp.exp(self.walk.growth(0.0, start, end)) * self._units * values
 
         return expectation

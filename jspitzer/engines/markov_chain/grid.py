@@ -1,96 +1,55 @@
-"""The chain's states: default, and then log-spots that crowd where the value bends."""
+"""The chain as a grid for dated contracts."""
 
-from typing import Any, NamedTuple
+from collections.abc import Callable
 
 import jax
 import jax.numpy as jnp
 
-from jspitzer.contracts import American, Bermudan
-from jspitzer.engines.lattice import Region
-from jspitzer.engines.put_frame import balance
-from jspitzer.fields import Number, is_double
-from jspitzer.market import Market
-from jspitzer.models import LocalModel
+from jspitzer.contracts import Dated, Value
+from jspitzer.engines.markov_chain.chain import Chain
+from jspitzer.engines.markov_chain.mesh import POINTS
+from jspitzer.engines.shared.lattice import Lattice, Region, interpolate
+from jspitzer.fields import Number
 
-POINTS = 6  # Nodes in an interpolant, which is also the order of the method.
-
-# The shares of the nodes that are spread evenly, that thin out as 1/distance, and that thin out as 1/distance².
-_EVEN, _WIDE, _CLOSE = 0.15, 0.4, 0.45
-_BISECTIONS = 60
+_ROUNDING = 200  # In units of the precision, as rates that should sum to zero are each hundreds of times the result.
+_TRUSTED = 7.0  # Beyond this distance in the log-spot, the mesh's ends may show in the exercise region.
 
 
-class Grid(NamedTuple):
-    """Nodes in y = log(S/`origin`), between `ends`, with a cluster of the given width at each centre.
+class ChainGrid(Lattice):
+    """Values on a chain with a discounted `expectation(values, start, end)`. Every `stride`-th date allows exercise."""
 
-    Nothing in it has a derivative: the spot, the strike and the barriers move against nodes that stand still.
-    """
+    points = POINTS
 
-    origin: jax.Array
-    ends: jax.Array
-    centres: jax.Array
-    widths: jax.Array
-    idle: Number
-    size: int
-
-    @classmethod
-    def of(cls, contract: Any, model: LocalModel, market: Market, dates: int, size: int, idle: Number) -> "Grid":
-        """The grid for a contract with so many dates. The share `idle` of the nodes goes unused, to coarsen it."""
-        contract, model, market = jax.lax.stop_gradient((contract, model, market))
-        maturity, carry = contract.maturity, market.rate - market.dividend
-        rates = (market.rate, market.dividend)
-        marks = [(market.spot, maturity), (getattr(contract, "strike", None), maturity)]
-        marks += [(getattr(contract, side, None), maturity / dates) for side in ("lower", "upper")]
-        if isinstance(contract, American | Bermudan):
-            ratio = balance(*rates) if contract.kind == "put" else -balance(*rates[::-1])
-            marks.append((contract.strike * jnp.exp(ratio), maturity))
-        levels, times = jnp.array([mark for mark in marks if mark[0] is not None]).T
-        spreads = jax.vmap(lambda level, time: _spread(model, level, time, maturity))(levels, times)
-        widths = jnp.clip(jnp.maximum(spreads, abs(carry) * times / 2), 1e-4, 1.0)
-        # A martingale rises by a factor exp(reach), or comes back from such a fall, with a chance below exp(−reach).
-        reach = 13.0 if is_double() else 10.0
-        ends = jnp.array([-reach, reach + jnp.clip(carry * maturity, 0, reach)])
-        return cls(market.spot, ends, jnp.clip(jnp.log(levels / market.spot), *ends), widths, idle, size)
-
-    def position(self, y: Number) -> jax.Array:
-        """Where `y` lies among the nodes, counted from 0. The outer nodes, which stand still, are beyond the ends."""
-
-        def share(shape: Any) -> jax.Array:
-            def total(y: Number) -> jax.Array:
-                return shape((jnp.asarray(y)[..., None] - self.centres) / self.widths).sum(-1)
-
-            return (total(y) - total(self.ends[0])) / (total(self.ends[1]) - total(self.ends[0]))
-
-        even = (y - self.ends[0]) / (self.ends[1] - self.ends[0])
-        used = _EVEN * even + _WIDE * share(jnp.arcsinh) + _CLOSE * share(lambda x: jnp.arctan(x / 2))
-        unused = jax.nn.softplus(y - self.ends[1] + 2) / jax.nn.softplus(
-            2.0
-        )  # Parked at the top, where paths never go.
-        return POINTS // 2 + (self.size - 1 - POINTS) * ((1 - self.idle) * used + self.idle * unused)
-
-    def log_spots(self, positions: jax.Array) -> jax.Array:
-        """The inverse of `position`, by bisection."""
-
-        def halve(n: jax.Array, y: jax.Array) -> jax.Array:
-            return y + jnp.where(self.position(y) < positions, 32.0, -32.0) * 0.5**n
-
-        return jax.lax.fori_loop(0, _BISECTIONS, halve, jnp.zeros_like(positions))
+    def __init__(self, contract: Dated, chain: Chain, expectation: Callable, stride: Number) -> None:
+        self.walk, self.mesh, self.spots, self.expectation, self.stride = (
+            chain.walk,
+            chain.mesh,
+            chain.spots,
+            expectation,
+            stride,
+        )
+        self.at_risk = contract.has_barriers or (chain.walk.can_vanish and contract.sign < 0)
 
     def locate(self, spot: Number) -> jax.Array:
-        """The position of a spot."""
-        return self.position(jnp.log(spot / self.origin))
+        return self.mesh.locate(spot)
 
-    def between(self, lower: Number, upper: Number) -> Region:
-        """The spots between two levels, of which each may be None."""
-        start = -jnp.inf if lower is None else self.locate(lower)
-        return Region.between(start, jnp.inf if upper is None else self.locate(upper), self.size)
+    def may_exercise(self) -> Number:
+        return self.number % self.stride == 0
 
+    def boundary(self, region: Region, sign: int, strike: Number) -> jax.Array:
+        """A gain is mere rounding unless exercise beats the forward contract, or the option is at risk."""
+        spots, (cash, asset) = self.spots[1:], self.walk.premium(strike, self.time, self.step.following)
+        plausible = (sign * (spots - strike) > 0) & (abs(jnp.log(spots / self.mesh.origin)) < _TRUSTED)
+        place = region.nearest_end(
+            plausible & (self.at_risk | (sign * (cash + asset * spots / self.mesh.origin) < 0)), sign
+        )
+        return jnp.where(place < 0, jnp.inf if sign > 0 else 0.0, jnp.exp(interpolate(jnp.log(spots), place, POINTS)))
 
-def _spread(model: LocalModel, spot: jax.Array, time: jax.Array, maturity: jax.Array) -> jax.Array:
-    """The width of the density's peak after `time`: 1/u where |φ(u)| = exp(−½), as for a normal law.
+    def back(self, value: Value) -> Value:
+        return self.expectation(value, self.time, self.step.following)
 
-    Rare jumps widen the tails and not the peak. With nothing but rare jumps there is no peak to resolve.
-    """
-    frozen = model.mean_coefficients(0.0, maturity, spot)._replace(hazard=jnp.zeros(()))
-    u = jnp.geomspace(1.0, 1e4, 200)
-    spread = 1 / jnp.where(-time * model.symbol(u, frozen).real >= 0.5, u, jnp.inf).min()
-    return jnp.maximum(spread, jnp.sqrt(time * model.annual_variance(spot, maturity)) / 10)
+    def today(self, value: Value) -> tuple[jax.Array, jax.Array]:
+        """An interpolant of lower order shows any roughness at the spot, which two meshes might share by chance."""
+        values, place = self.expectation(value, 0.0, self.time)[1:], self.locate(self.walk.spot)
+        price, rough = (interpolate(values, place, points) for points in (POINTS, POINTS - 2))
+        return price, abs(price - rough) + _ROUNDING * jnp.finfo(price.dtype).eps * abs(price)

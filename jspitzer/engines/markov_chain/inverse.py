@@ -3,7 +3,7 @@
 import jax
 import jax.numpy as jnp
 
-from jspitzer.engines.lattice import matmul
+from jspitzer.engines.shared.lattice import matmul
 
 _BLOCK = 32  # Wide enough for products to run at full speed, and narrow enough for the scalar steps to cost little.
 

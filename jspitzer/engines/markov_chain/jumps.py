@@ -12,8 +12,8 @@ import jax.numpy as jnp
 import numpy as np
 from numpy.polynomial import legendre, polynomial
 
-from jspitzer.engines.lattice import cardinals, interpolate, matmul
-from jspitzer.engines.markov_chain.grid import POINTS
+from jspitzer.engines.markov_chain.mesh import POINTS
+from jspitzer.engines.shared.lattice import cardinals, interpolate, matmul
 from jspitzer.models import LevyModel
 
 _GAUSS_POINTS = 4  # In each cell.

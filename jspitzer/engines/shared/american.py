@@ -1,11 +1,16 @@
 """American options as the limit of Bermudan ones."""
 
+from collections.abc import Callable, Sequence
+
 import jax
 import jax.numpy as jnp
 
-from jspitzer.contracts import American
+from jspitzer.contracts import Dated
 from jspitzer.engines.base import Valuation
-from jspitzer.market import Market
+from jspitzer.engines.shared.steps import Steps
+from jspitzer.walk import Walk
+
+Bermudans = Callable[[Steps], Valuation]
 
 # Near the boundary a Bermudan's error is not yet proportional to its step, and two extrapolations can agree although
 # both are wrong. Under Black–Scholes they miss by at most this share of the last doubling's gain, in a zone that goes
@@ -13,7 +18,20 @@ from jspitzer.market import Market
 _SHARE, _INSIDE, _OUTSIDE = 0.35, 3.0, 6.0
 
 
-def extrapolate(runs: list[Valuation], contract: American, market: Market) -> Valuation:
+def over_dates(solve: Bermudans, contract: Dated, walk: Walk, dates: int) -> Valuation:
+    """The value on the contract's own dates or, for an American, the limit of those on up to `dates` dates."""
+    if not contract.is_american:
+        return solve(Steps.of(contract))
+    return extrapolate(bermudans(solve, contract, (dates // 4, dates // 2, dates)), contract, walk)
+
+
+def bermudans(solve: Bermudans, contract: Dated, counts: Sequence[int]) -> list[Valuation]:
+    """The values on each count of equally spaced dates. One compiled body serves them all."""
+    runs = jax.lax.map(lambda count: solve(Steps.even(contract.maturity, count, max(counts))), jnp.array(counts, float))
+    return [Valuation(runs.price[n], runs.error[n], runs.boundary[n, :count]) for n, count in enumerate(counts)]
+
+
+def extrapolate(runs: list[Valuation], contract: Dated, walk: Walk) -> Valuation:
     """The limit of three Bermudan values whose counts of dates double.
 
     Their error is of order 1/N, so 2P(2N) − P(N) removes it (Feng and Lin), and the change in that from one pair to
@@ -21,13 +39,13 @@ def extrapolate(runs: list[Valuation], contract: American, market: Market) -> Va
     """
     coarse, middle, fine = runs
     assert coarse.boundary is not None and middle.boundary is not None and fine.boundary is not None
-    price, intrinsic = 2 * fine.price - middle.price, contract.intrinsic(market.spot)
+    price, intrinsic = 2 * fine.price - middle.price, contract.intrinsic(walk.spot)
     price = jnp.where(price > intrinsic, price, intrinsic)
     earlier = jnp.maximum(2 * middle.price - coarse.price, intrinsic)
 
-    sign, rate = (1, market.rate) if contract.kind == "put" else (-1, market.dividend)
-    distance = sign * (market.spot - fine.boundary[0]) / abs(coarse.boundary[0] - fine.boundary[0])
-    near = (distance > -_INSIDE) | (rate < 0)  # Under a negative rate a second boundary lies somewhere inside.
+    distance = contract.sign * (fine.boundary[0] - walk.spot) / abs(coarse.boundary[0] - fine.boundary[0])
+    # Under a negative rate a second boundary lies somewhere inside.
+    near = (distance > -_INSIDE) | (walk.growth(max(contract.sign, 0), 0.0, contract.maturity) > 0)
     weight = jnp.nan_to_num(jnp.where(near, _SHARE, 0.0) / (1 + (jnp.maximum(distance, 0) / _OUTSIDE) ** 4))
     error = abs(price - earlier) + weight * abs(fine.price - middle.price) + 2 * fine.error + middle.error
     boundary = _limit_of_boundary(coarse.boundary, middle.boundary, fine.boundary)

@@ -4,19 +4,21 @@ A source at the spot spreads, is absorbed at the barriers, and only then meets t
 The lower barrier lives on the upper contour, since the spot lies above it, and the upper barrier on the lower one.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jspitzer.contracts import Barrier, NoTouch, OneTouch
-from jspitzer.engines.rules.factors import Factors
-from jspitzer.engines.rules.fixed_point import coupled_sources
-from jspitzer.engines.rules.payoffs import capped_transform, missed_poles
+from jspitzer.contracts import Barrier, Contract, Corridor, European
+from jspitzer.contracts.barrier import Leg
+from jspitzer.engines.shared.identities.factors import Factors
+from jspitzer.engines.shared.identities.fixed_point import coupled_sources
+from jspitzer.engines.shared.identities.payoffs import capped_transform, missed_poles
+from jspitzer.engines.shared.identities.task import Batch, Inverted, least
 from jspitzer.fields import Number
 from jspitzer.transforms import elementary
-from jspitzer.transforms.contours import SIDES, Integral, on, real_part
+from jspitzer.transforms.contours import SIDES, Contours, Integral, on, real_part
 from jspitzer.transforms.inversion import Bromwich
 
 
@@ -30,71 +32,94 @@ class Payoff(NamedTuple):
     at_hit: Number = 0.0
 
 
-def barriers(contract: Any) -> dict[int, Number]:
-    """The barriers that a contract has, by the contour on which each lives."""
-    return {
-        side: level for side, level in zip(SIDES, (contract.lower, contract.upper), strict=True) if level is not None
-    }
-
-
-def _vanilla_payoff(contract: Barrier) -> Payoff:
-    """A call or a put as seen from inside the corridor. A strike outside it leaves a forward, or nothing."""
-    strike, lower, upper = contract.strike, contract.lower, contract.upper
+def _on_corridor(leg: Leg, contract: Corridor) -> Payoff:
+    """A leg as seen from inside the corridor. A strike outside it leaves a forward, or nothing."""
+    if leg.strike is None:
+        return Payoff(leg.cash)
+    strike, (lower, upper) = leg.strike, contract.barriers
     below, above = lower is not None and strike <= lower, upper is not None and strike >= upper
     inside = ~jnp.logical_or(below, above)
     inner = jnp.where(below, lower, strike) if lower is not None else strike
     inner = jnp.where(above, upper, inner) if upper is not None else inner
-    if contract.kind == "call":
-        return Payoff(-strike * below, 1.0 * (inside | below), 1.0 * inside, inner)
-    return Payoff(strike * (inside | above), -1.0 * above, 1.0 * inside, inner)
+    if contract.sign > 0:
+        return Payoff(leg.cash - strike * below, 1.0 * (inside | below), 1.0 * inside, inner)
+    return Payoff(leg.cash + strike * (inside | above), -1.0 * above, 1.0 * inside, inner)
 
 
-def _payoff(contract: Barrier | OneTouch | NoTouch) -> Payoff:
-    """The contract as a knock-out. A knock-in leaves out its European, and a late one-touch its sure payment."""
-    if isinstance(contract, NoTouch):
-        return Payoff(cash=1.0)
-    if isinstance(contract, OneTouch):
-        return Payoff(at_hit=1.0) if contract.at_hit else Payoff(cash=-1.0)
-    vanilla = _vanilla_payoff(contract)
-    if contract.knock == "out":
-        return vanilla._replace(at_hit=contract.rebate)
-    return Payoff(contract.rebate - vanilla.cash, -vanilla.shares, -vanilla.capped, vanilla.strike)
+class BarrierIdentity(Inverted[Corridor]):
+    """What is paid after a hit, as if for certain, plus a knock-out of the difference that no hit makes."""
 
+    @property
+    def steepness(self) -> float:  # type: ignore[override]
+        return 15.0 if self.contract.pays_cash else 1.0
 
-def barrier_value(
-    contract: Barrier | OneTouch | NoTouch, factors: Factors, rule: Bromwich, any_beyond: Any
-) -> Integral:
-    """The value of a barrier or touch option for each row of the rule's weights, less the European for a knock-in.
+    @property
+    def barriers(self) -> dict[int, Number]:
+        """The contract's barriers, by the contour on which each lives."""
+        return {side: level for side, level in zip(SIDES, self.contract.barriers, strict=True) if level is not None}
 
-    The factors' rates are the rule's nodes plus the interest rate. `any_beyond` says whether any spot of the batch is
-    beyond a barrier. None says that none is, and leaves out the code for it.
-    """
-    market, payoff, levels = factors.walk.market, _payoff(contract), barriers(contract)
-    touched = contract.touches(market.spot) & (contract.dates is None)
-    # A touched contract is settled below. Meanwhile any spot inside the corridor keeps the arithmetic finite.
-    inside = [level * 2.0**side for side, level in levels.items()]
-    spot = jnp.where(touched, jnp.sqrt(inside[0] * inside[-1]), market.spot)
-    alive = _knock_out(payoff, spot, levels, factors, rule, any_beyond)
-    value = jnp.where(touched, payoff.at_hit, alive.value)
-    if isinstance(contract, OneTouch) and not contract.at_hit:
-        value += jnp.exp(-market.rate * contract.maturity)
-    return Integral(value, jnp.where(touched, 0.0, alive.error))
+    def batch(self) -> Batch:
+        clearance, any_beyond = jnp.ones(()), jnp.asarray(False)
+        for side, level in self.barriers.items():
+            distance = side * jnp.log(self.walk.spot / level)
+            any_beyond |= jnp.any(distance < 0)
+            settled = (self.contract.dates is None) & (distance <= 0)
+            clearance = jnp.minimum(clearance, least(jnp.where(settled, 1.0, abs(distance))))
+        return Batch(clearance, any_beyond)
+
+    def may_be_beyond(self) -> bool:
+        beyond = (np.any(side * (self.walk.spot - level) < 0) for side, level in self.barriers.items())
+        return self.contract.dates is None or any(beyond)
+
+    def stand_in(self) -> Contract:
+        plain = super().stand_in()
+        return (
+            plain.replace(kind="call", knock="out", strike=None, rebate=None) if isinstance(plain, Barrier) else plain
+        )
+
+    def discount_rate(self) -> Number:
+        return -self.walk.growth(0.0)
+
+    def integral(self, contours: Contours, rules: list[Bromwich]) -> Integral:
+        contract, walk, levels, (missed, at_hit, hit) = self.contract, self.walk, self.barriers, self.contract.legs
+        payoff, sure = _on_corridor(missed, contract)._replace(at_hit=at_hit), Integral(0.0, 0.0)
+        if hit is not None:
+            lost = _on_corridor(hit, contract)
+            payoff = Payoff(
+                missed.cash - lost.cash, -lost.shares, None if hit.strike is None else -lost.capped, lost.strike
+            )
+            sure = Integral(hit.cash * walk.discount(contract.maturity), 0.0)
+        if hit is not None and hit.strike is not None:
+            sure = Integral(
+                *self.method.european(
+                    European("call" if contract.sign > 0 else "put", hit.strike, contract.maturity), walk
+                )[:2]
+            )
+        touched = contract.touches(walk.spot) & (contract.dates is None)
+        # A touched contract is settled below. Meanwhile any spot inside the corridor keeps the arithmetic finite.
+        inside = [level * 2.0**side for side, level in levels.items()]
+        spot = jnp.where(touched, jnp.sqrt(inside[0] * inside[-1]), walk.spot)
+        factors = Factors.of(contours, self.clock, rules[0].nodes + self.discount_rate())
+        alive = _knock_out(payoff, spot, levels, factors, rules[0], self.method.batch.any_beyond)
+        return Integral(
+            sure.value + jnp.where(touched, at_hit, alive.value), sure.error + jnp.where(touched, 0.0, alive.error)
+        )
 
 
 def _knock_out(
-    payoff: Payoff, spot: Number, barriers: dict[int, Number], factors: Factors, rule: Bromwich, any_beyond: Any
+    payoff: Payoff, spot: Number, barriers: dict[int, Number], factors: Factors, rule: Bromwich, any_beyond: Number
 ) -> Integral:
     """The payoff on the free process, less its part on what each barrier absorbs."""
-    contours, walk = factors.contours, factors.walk
+    contours, clock = factors.contours, factors.clock
     sides, levels = np.array(list(barriers), float)[:, None, None], jnp.stack(list(barriers.values()))
-    per_time = 1 / walk.normaliser(factors.rates)
+    per_time = 1 / clock.normaliser(factors.rates)
     continued = factors.continued()
     absorbed, at_poles, residual = _absorption(spot, sides, levels, factors, continued, any_beyond)
 
     # Payment at the hit is that amount now, less the same with the interest on it if the option survives.
-    cash = payoff.cash - payoff.at_hit / (per_time * walk.normaliser(rule.nodes))
+    cash = payoff.cash - payoff.at_hit / (per_time * clock.normaliser(rule.nodes))
     shares = payoff.shares
-    value = payoff.at_hit * (1.0 if walk.interval is None else jnp.exp(-walk.market.rate * walk.interval))
+    value = payoff.at_hit * (1.0 if clock.interval is None else clock.walk.discount(clock.interval))
     error = residual * (abs(payoff.cash) + abs(payoff.at_hit) + abs(shares) * spot)
 
     if payoff.capped is not None:
@@ -128,7 +153,7 @@ def _in_time(weights: jax.Array, values: jax.Array) -> jax.Array:
 
 
 def _absorption(
-    spot: Number, sides: np.ndarray, levels: jax.Array, factors: Factors, continued: jax.Array, any_beyond: Any
+    spot: Number, sides: np.ndarray, levels: jax.Array, factors: Factors, continued: jax.Array, any_beyond: Number
 ) -> tuple[jax.Array, jax.Array, Number]:
     """What each barrier absorbs, on the contour opposite its own and at the two poles, and the fixed point's residual.
 
@@ -148,7 +173,7 @@ def _absorption(
 
     sources, residual = source(sides, ~beyond, on(sides, continued)), jnp.zeros(())
     direct, direct_at_poles = nothing = jnp.zeros_like(sources), jnp.zeros_like(sources[..., :2])
-    if factors.walk.interval is not None and any_beyond is not None:
+    if factors.clock.interval is not None and any_beyond is not None:
         direct, direct_at_poles = jax.lax.cond(any_beyond, from_beyond, lambda: nothing)
     if len(sides) == 2:
         shift = 1j * contours.nodes(sides) * sides * jnp.log(levels[1] / levels[0])

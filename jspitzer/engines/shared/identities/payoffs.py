@@ -20,6 +20,6 @@ def missed_poles(contours: Contours) -> tuple[Any, Any]:
     return 1.0 * (contours.side_of(0) == LOWER), 1.0 * (contours.side_of(1) == UPPER)
 
 
-def vanilla_from_capped(kind: str, mean: Number, strike: Number, capped: jax.Array) -> jax.Array:
+def vanilla_from_capped(sign: int, mean: Number, strike: Number, capped: jax.Array) -> jax.Array:
     """E(S − K)⁺ or E(K − S)⁺, from E S and E min(S, K)."""
-    return jnp.asarray(mean if kind == "call" else strike) - capped
+    return jnp.asarray(mean if sign > 0 else strike) - capped

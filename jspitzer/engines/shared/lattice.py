@@ -4,8 +4,8 @@ A sum over nodes is an accurate integral only while the integrand is smooth. So 
 barrier or an exercise boundary is kept smooth, and the cut goes into the weights of the sum.
 """
 
+import abc
 import functools
-from collections.abc import Callable
 from typing import NamedTuple
 
 import jax
@@ -13,10 +13,12 @@ import jax.numpy as jnp
 import numpy as np
 from numpy.polynomial import polynomial
 
-from jspitzer.engines.roots import implicit_root
+from jspitzer.contracts import Value
+from jspitzer.engines.shared.induction import Grid, Note
+from jspitzer.engines.shared.roots import bracketed_root
 from jspitzer.fields import Number
 
-_NEWTON_STEPS = 4  # From the secant's root, which is already right to second order.
+_SETTLED = 1e-5  # A last step, as a share of a cell. A root errs by its square, and a price by the square of that.
 
 
 def matmul(left: Number, right: Number) -> jax.Array:
@@ -67,12 +69,19 @@ class Region(NamedTuple):
         near = values[_around(jnp.arange(len(values) - 1), points, len(values))]
         coefficients = jnp.where(crosses, matmul(cardinals(points), near.T) / rise, np.eye(points)[:, 1:2])
         secant = jax.lax.stop_gradient(-coefficients[0])
-        root = implicit_root(lambda x: _horner(coefficients, x), _newton, secant)
+        root = bracketed_root(lambda x: _horner(coefficients, x), secant, (0.0, 1.0), _SETTLED)
         return cls(jnp.where(left, 0.0, root), jnp.where(right, 1.0, root))
 
     def __and__(self, other: "Region") -> "Region":
         start = jnp.where(self.start > other.start, self.start, other.start)
         return Region(start, jnp.where(self.end < other.end, self.end, other.end))
+
+    def nearest_end(self, nodes: jax.Array, sign: int) -> jax.Array:
+        """Its top (`sign` −1) or its bottom (+1), counting only cells beside the chosen `nodes`; −1 if it is empty."""
+        cells, counts = jnp.arange(len(self.start)), (nodes[:-1] | nodes[1:]) & (self.end > self.start)
+        if sign < 0:
+            return jnp.where(counts, cells + self.end, -1).max()
+        return jnp.where(counts.any(), jnp.where(counts, cells + self.start, len(cells)).min(), -1)
 
     def weights(self, points: int) -> jax.Array:
         """The weights w for which Σ w·f is the integral of f's interpolant over the region: 1 inside, 0 outside."""
@@ -83,9 +92,45 @@ class Region(NamedTuple):
         return functools.reduce(jnp.add, (shares[points - 1 - n :, n][:size] for n in range(points)))
 
 
-def _newton(residual: Callable, guess: jax.Array) -> jax.Array:
-    def step(_: int, x: jax.Array) -> jax.Array:
-        value, slope = jax.jvp(residual, (x,), (jnp.ones_like(x),))
-        return jnp.clip(x - value / jnp.maximum(slope, 0.1), 0, 1)
+class Lattice(Grid):
+    """Values at some `spots`: 0, which stands for default, and then the nodes. Interpolants use so many `points`."""
 
-    return jax.lax.fori_loop(0, _NEWTON_STEPS, step, guess)
+    spots: jax.Array
+    points: int
+
+    @abc.abstractmethod
+    def locate(self, spot: Number) -> jax.Array:
+        """The position of a spot among the nodes."""
+
+    @abc.abstractmethod
+    def may_exercise(self) -> Number:
+        """Whether exercise is possible on this date."""
+
+    @abc.abstractmethod
+    def boundary(self, region: Region, sign: int, strike: Number) -> jax.Array:
+        """The spot at which an exercise region ends towards the strike."""
+
+    def _between(self, lower: Number, upper: Number) -> Region:
+        start = -jnp.inf if lower is None else self.locate(lower)
+        return Region.between(start, jnp.inf if upper is None else self.locate(upper), len(self.spots) - 1)
+
+    def _indicator(self, region: Region, default: Number) -> jax.Array:
+        """1 on a region and 0 off it, with the cells that its ends cut shared out between their neighbours."""
+        return jnp.append(jnp.asarray(default, float), region.weights(self.points))
+
+    def represent(self, breaks: jax.Array, amounts: jax.Array) -> Value:
+        ends = zip([None, *breaks], [*breaks, None], amounts, strict=True)
+        return functools.reduce(jnp.add, (self.within(self.holding(*row), lower, upper) for lower, upper, row in ends))
+
+    def holding(self, cash: Number = 0.0, shares: Number = 0.0) -> Value:
+        return cash + shares * self.spots
+
+    def within(self, value: Value, lower: Number = None, upper: Number = None) -> Value:
+        return self._indicator(self._between(lower, upper), lower is None) * value
+
+    def exercise(self, held: Value, sign: int, strike: Number, lower: Number = None, upper: Number = None) -> Value:
+        """The exercise region may have any number of parts."""
+        gain = jnp.where(self.may_exercise(), self.holding(-sign * strike, sign) - held, -1.0)
+        region = Region.positive(gain[1:], self.points) & self._between(lower, upper)
+        self.note = Note(self.boundary(region, sign, strike), jnp.zeros(()))
+        return self.within(held, lower, upper) + self._indicator(region, (gain[0] > 0) & (lower is None)) * gain

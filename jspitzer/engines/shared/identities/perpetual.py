@@ -3,10 +3,39 @@
 import jax
 import jax.numpy as jnp
 
-from jspitzer.engines.rules.factors import Factors
-from jspitzer.engines.rules.payoffs import capped_transform
+from jspitzer.contracts import Perpetual
+from jspitzer.engines.base import Valuation
+from jspitzer.engines.shared.duality import as_put, by_put
+from jspitzer.engines.shared.identities.factors import Clock, Factors
+from jspitzer.engines.shared.identities.payoffs import capped_transform
+from jspitzer.engines.shared.identities.task import Batch, Strip, Task
 from jspitzer.fields import Number
 from jspitzer.transforms.contours import LOWER, UPPER, Integral, real_part, row
+from jspitzer.walk import Walk
+
+
+class PerpetualIdentity(Task[Perpetual]):
+    """The random time's rate is the interest rate itself, so nothing is inverted."""
+
+    def batch(self) -> Batch:
+        return Batch(3e-3)  # The boundary is not known yet. Nearer spots lose some digits of gamma only.
+
+    def needs(self) -> Strip:
+        """By convexity ψ(−ip) ≤ p(r − q), which bounds the depth."""
+        walk = as_put(self.contract, self.walk)[1]
+        rate, dividend = walk.rates()
+        return Strip(Clock(walk, self.contract.interval), rate, 0.0, rate / (rate - jnp.minimum(dividend, 0.0)))
+
+    def solve(self) -> Valuation:
+        strip = self.needs()
+        contours, expected = self.method.contours(strip)
+
+        def put(put: Perpetual, walk: Walk) -> Valuation:
+            factors = Factors.of(contours, strip.clock, strip.ceiling[None] + 0j)
+            result, boundary = self.method.perpetual_put(put.strike, factors)
+            return Valuation(result.value[0], result.error + expected * walk.spot, boundary)
+
+        return by_put(put, self.contract, self.walk)
 
 
 def perpetual_put(strike: Number, factors: Factors) -> tuple[Integral, jax.Array]:
@@ -14,7 +43,7 @@ def perpetual_put(strike: Number, factors: Factors) -> tuple[Integral, jax.Array
 
     m is the minimum up to a random time whose rate, the factors' only one, is the interest rate.
     """
-    contours, spot = factors.contours, factors.walk.market.spot
+    contours, spot = factors.contours, factors.clock.walk.spot
     boundary = strike * jnp.exp(factors.log_own_at_share[0].real)
     holds = spot > boundary
     values = real_part(factors.continued()[row(UPPER)]) * capped_transform(contours.right_nodes()[row(UPPER)])
@@ -29,7 +58,7 @@ def perpetual_put_by_first_passage(strike: Number, factors: Factors) -> tuple[In
     With the level at the spot that law is 1 − c/φ₋, so waiting for it gains c times the payoff under the multiplier
     1/φ₋. That gain is a line in the spot, and two points on it give the boundary, where it vanishes.
     """
-    contours, spot = factors.contours, factors.walk.market.spot
+    contours, spot = factors.contours, factors.clock.walk.spot
     inverse_factor = jnp.exp(-factors.log_own[row(LOWER)])
     payoff = capped_transform(contours.right_nodes()[row(LOWER)])
 

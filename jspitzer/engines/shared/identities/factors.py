@@ -5,32 +5,27 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 
+from jspitzer.compiling import stored
 from jspitzer.fields import Number
-from jspitzer.market import Market
 from jspitzer.models import LevyModel
 from jspitzer.transforms import elementary
-from jspitzer.transforms.compiling import stored
 from jspitzer.transforms.contours import Contours, row, whole, with_conjugate
+from jspitzer.walk import Walk
 
 _NOTHING = -700.0  # A logarithm whose exponential is zero for every purpose, and that still multiplies safely.
 
 
-class Walk(NamedTuple):
-    """The log-price under the pricing measure, seen every `interval` years, or continuously if that is None."""
+class Clock(NamedTuple):
+    """A stationary walk, seen every `interval` years, or continuously if that is None."""
 
-    model: LevyModel
-    market: Market
+    walk: Walk[LevyModel]
     interval: Number = None
-
-    def exponent(self, u: Number) -> jax.Array:
-        """ψ(u), with the risk-neutral drift."""
-        return self.model.martingale_exponent(u) + 1j * u * (self.market.rate - self.market.dividend)
 
     def log_step(self, contours: Contours) -> jax.Array:
         """Δψ on the right half of each contour, filtered."""
         log_filter = with_conjugate(contours.log_filter)
         alive = log_filter.real > _NOTHING
-        exponent = self.exponent(jnp.where(alive, contours.right_nodes(), 1.0))
+        exponent = self.walk.exponent(jnp.where(alive, contours.right_nodes(), 1.0))
         return jnp.where(alive, self.interval * exponent + jnp.where(alive, log_filter, 0.0), _NOTHING)
 
     def normaliser(self, rate: Number) -> jax.Array:
@@ -46,7 +41,7 @@ class Factors(NamedTuple):
     """
 
     contours: Contours
-    walk: Walk
+    clock: Clock
     rates: jax.Array
     log_ratio: jax.Array  # log R
     log_own: jax.Array  # log φ₊ on the upper contour and log φ₋ on the lower, where each is analytic
@@ -57,20 +52,20 @@ class Factors(NamedTuple):
     step: jax.Array
 
     @classmethod
-    def of(cls, contours: Contours, walk: Walk, rates: jax.Array) -> "Factors":
+    def of(cls, contours: Contours, clock: Clock, rates: jax.Array) -> "Factors":
         # 1/R = 1 − z(exp(Δψ) − 1)/(1 − z) keeps its digits however close the dates are, and tends to 1 − ψ/s.
-        if walk.interval is None:
-            z, unit, change = jnp.ones(1), 1.0, walk.exponent(contours.right_nodes())
+        if clock.interval is None:
+            z, unit, change = jnp.ones(1), 1.0, clock.walk.exponent(contours.right_nodes())
         else:
-            z, unit = elementary.exp_of_few(-rates * walk.interval), walk.interval
-            change = jnp.expm1(walk.log_step(contours))
+            z, unit = elementary.exp_of_few(-rates * clock.interval), clock.interval
+            change = jnp.expm1(clock.log_step(contours))
         change = stored(whole(change))[:, None]
-        reciprocal = 1 - change * stored(z / (unit * walk.normaliser(rates)))[:, None]
-        step = jnp.ones((2, 1, 1)) if walk.interval is None else 1 + change
+        reciprocal = 1 - change * stored(z / (unit * clock.normaliser(rates)))[:, None]
+        step = jnp.ones((2, 1, 1)) if clock.interval is None else 1 + change
         log_ratio = -elementary.log(reciprocal)
         return cls(
             contours,
-            walk,
+            clock,
             rates,
             log_ratio,
             *contours.log_factors(log_ratio),
@@ -90,13 +85,13 @@ class Factors(NamedTuple):
 
     def ratio_at(self, power: int) -> jax.Array:
         """R(−i·power), for a power of 0 or 1."""
-        carry = self.walk.market.rate - self.walk.market.dividend
-        return self.walk.normaliser(self.rates) / self.walk.normaliser(self.rates - power * carry)
+        carry = self.clock.walk.carry()
+        return self.clock.normaliser(self.rates) / self.clock.normaliser(self.rates - power * carry)
 
     def first_step_at(self, power: int) -> Number:
         """z·exp(Δψ), or 1, at −i·power."""
-        carry = self.walk.market.rate - self.walk.market.dividend
-        return 1.0 if self.walk.interval is None else jnp.exp((power * carry - self.rates) * self.walk.interval)
+        carry = self.clock.walk.carry()
+        return 1.0 if self.clock.interval is None else jnp.exp((power * carry - self.rates) * self.clock.interval)
 
     def factor_at(self, side: int, power: int) -> Number:
         """φ₊ (for the upper side) or φ₋ at −i·power."""

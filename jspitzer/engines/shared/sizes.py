@@ -1,12 +1,10 @@
 """Checks of a method's settings, and of the work that a contract asks of it."""
 
-from typing import Any
-
 from jspitzer.contracts import Contract
-from jspitzer.fields import Times
+from jspitzer.engines.base import Method
 
 
-def check_choice(method: Any, field: str, *allowed: Any) -> None:
+def check_choice(method: Method, field: str, *allowed: str | int) -> None:
     """Raise a `ValueError` unless the field has one of the allowed values."""
     value = getattr(method, field)
     if not (isinstance(value, str | int) and value in allowed):
@@ -15,7 +13,7 @@ def check_choice(method: Any, field: str, *allowed: Any) -> None:
         )
 
 
-def check_size(method: Any, field: str, least: int, most: int, multiple: int = 1) -> None:
+def check_size(method: Method, field: str, least: int, most: int, multiple: int = 1) -> None:
     """Raise a `ValueError` unless a method's size is None or a whole number within its limits."""
     size = getattr(method, field)
     if size is not None and not (isinstance(size, int) and least <= size <= most and size % multiple == 0):
@@ -23,10 +21,9 @@ def check_size(method: Any, field: str, least: int, most: int, multiple: int = 1
         raise ValueError(f"{type(method).__name__}: {field} must be {what} from {least} to {most:,}, but is {size!r}")
 
 
-def date_count(method: Any, contract: Contract, limit: int) -> int:
+def date_count(method: Method, contract: Contract, limit: int) -> int:
     """The dates to step through, which is 1 if the contract has none, or a `ValueError` beyond `limit`."""
-    dates = getattr(contract, "dates", 1)
-    count = len(dates) if isinstance(dates, Times) else int(dates)
+    count = contract.count
     if count > limit:
         name = type(method).__name__
         raise ValueError(f"{name} goes date by date, so dates must number at most {limit:,}, but number {count:,}")

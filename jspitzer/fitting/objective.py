@@ -42,7 +42,7 @@ class Point(NamedTuple):
         return (self.gain <= share * self.loss + floor) & (self.loss < np.inf)
 
 
-class Problem(NamedTuple):
+class Objective(NamedTuple):
     """The loss Σr²·(1 + κΣ|a|³), where r are the target's residuals and a is each coordinate's distance from home.
 
     Best fits often lie at an edge, where paths are hard to price and the loss is flat. The second factor stops a

@@ -1,0 +1,135 @@
+"""What a contract asks of a pair of contours, and what it makes of them."""
+
+import abc
+from typing import TYPE_CHECKING, ClassVar, Generic, NamedTuple, TypeVar
+
+import jax
+import jax.numpy as jnp
+
+from jspitzer.contracts import Contract, Monitored
+from jspitzer.engines.base import C, Valuation
+from jspitzer.engines.shared.identities.factors import Clock
+from jspitzer.fields import Number
+from jspitzer.transforms.contours import Contours, Integral
+from jspitzer.transforms.inversion import Bromwich
+from jspitzer.walk import Walk
+
+if TYPE_CHECKING:
+    from jspitzer.engines.contour.placement import Site
+    from jspitzer.engines.shared.identities.method import IdentityMethod
+
+M = TypeVar("M", bound=Monitored)
+
+
+class Strip(NamedTuple):
+    """Where the contours may run for the factors to exist at every rate that is needed.
+
+    There the real part of ψ stays below `ceiling`, or its imaginary part exceeds `bypass`, if there is one.
+    The points ξ = −ip with 0 < p < `depth` are part of it.
+    """
+
+    clock: Clock
+    ceiling: Number
+    bypass: Number = None
+    depth: Number = 1.0
+    horizon: Number = None  # The shortest time that a price feels, or None for a perpetual option
+
+
+class Batch(NamedTuple):
+    """What the elements of a batch have in common, so that they can use the same contours."""
+
+    clearance: Number = 1.0  # The least log-distance from a spot to a barrier or to a kink of the price
+    any_beyond: Number = False  # Whether any spot is beyond a barrier. None says that none is, and omits that code.
+
+
+def least(distances: jax.Array) -> jax.Array:
+    """The least distance, up to 1. An invalid element has no say."""
+    return jnp.min(jnp.where(distances < 1, distances, 1.0), initial=1.0)
+
+
+class Task(abc.ABC, Generic[C]):
+    """One kind of contract on contours: both how it is priced and what sizes that takes."""
+
+    traces_count: ClassVar[bool] = False  # Whether a count of dates may be a traced number
+    steepness: float = 1.0  # How many times faster than an option on one share it moves with the log-spot, as errors do
+
+    def __init__(self, method: "IdentityMethod", contract: C, walk: Walk) -> None:
+        self.method, self.contract, self.walk = method, contract, walk
+
+    @abc.abstractmethod
+    def solve(self) -> Valuation:
+        """The value."""
+
+    @abc.abstractmethod
+    def needs(self) -> "Strip | Site":
+        """Where the contours may run."""
+
+    def batch(self) -> Batch:
+        """What a whole batch of such contracts has in common."""
+        return Batch()
+
+    def may_be_beyond(self) -> bool:
+        """Whether these concrete inputs may need the code for spots beyond a barrier."""
+        return True
+
+    def stand_in(self) -> Contract:
+        """A contract that needs the same sizes. Many have one stand-in, and so share its compiled survey."""
+        return self.contract.with_traced_count()
+
+
+class Inverted(Task[M]):
+    """An identity that holds up to a random time, from which an inversion returns to the maturity."""
+
+    traces_count: ClassVar[bool] = True
+
+    @property
+    def whole(self) -> Number:
+        """The contract's life, in years or in dates."""
+        return self.contract.maturity if self.contract.dates is None else self.contract.dates * 1.0
+
+    @property
+    def clock(self) -> Clock:
+        """The walk as the contract watches it."""
+        return Clock(self.walk, None if self.contract.dates is None else self.contract.maturity / self.whole)
+
+    @abc.abstractmethod
+    def integral(self, contours: Contours, rules: list[Bromwich]) -> Integral:
+        """The value for each row of the first rule's weights."""
+
+    def lengths(self) -> list[Number]:
+        """The horizons to invert to, in years or in dates."""
+        return [self.whole]
+
+    def discount_rate(self) -> Number:
+        """What the factors' rates exceed the rules' nodes by."""
+        return 0.0
+
+    def _growth(self) -> jax.Array:
+        """The fastest rate at which cash or the asset grows when discounted so. A price grows no faster."""
+        return jax.lax.stop_gradient(jnp.maximum(jnp.maximum(self.walk.carry(), 0.0) - self.discount_rate(), 0.0))
+
+    def rules(self) -> list[Bromwich]:
+        """The inversion in time for each horizon."""
+        interval, method, rules = self.clock.interval, self.method, []
+        for length in self.lengths():
+            length = jnp.where(length > 0, length, self.whole)
+            time, count = (length, None) if interval is None else (length * interval, length)
+            rules.append(Bromwich.at(time, method.time_terms(), count, self._growth(), slack=1.0 * method.is_rival))
+        return rules
+
+    def needs(self, rules: list[Bromwich] | None = None) -> Strip:
+        rules, floor = rules or self.rules(), self._growth()
+        lowest = jnp.min(jnp.stack([rule.nodes[0].real for rule in rules]))
+        highest = jnp.max(jnp.stack([rule.nodes[-1].imag for rule in rules]))
+        shortest = jnp.min(jnp.stack([rule.time for rule in rules]))
+        # The ceiling leaves most of the damping in hand, so that the factors' poles stay clear of the contours.
+        ceiling = self.discount_rate() + floor + 0.36 * (lowest - floor)
+        return Strip(self.clock, ceiling, 1.3 * highest if self.contract.dates is None else None, horizon=shortest)
+
+    def solve(self) -> Valuation:
+        rules = self.rules()
+        contours, expected = self.method.contours(self.needs(rules))
+        result, scale = self.integral(contours, rules), 1.0 if self.contract.pays_cash else self.walk.spot
+        return Valuation(
+            result.value[0], result.error + rules[0].error(result.value) + expected * self.steepness * scale
+        )

@@ -1,0 +1,91 @@
+"""Backward induction: a contract's rule for a date, applied on any grid. Neither knows the other."""
+
+import abc
+import copy
+from typing import NamedTuple, Self
+
+import jax
+import jax.numpy as jnp
+
+from jspitzer.contracts import Date, Dated, Value
+from jspitzer.engines.base import Valuation
+from jspitzer.engines.shared.steps import Steps, march
+from jspitzer.fields import Number
+
+
+class Note(NamedTuple):
+    """What an exercise leaves on its date: the boundary's end nearest the strike, and the gain that the grid missed."""
+
+    boundary: Number
+    missed: Number = 0.0
+
+
+class Moment(Date):
+    """A date that knows its step, and keeps the note of an exercise."""
+
+    step: Steps
+    note: Note | None = None
+
+    def on(self, step: Steps) -> Self:
+        """The same on another date."""
+        date = copy.copy(self)
+        date.step, date.time, date.number, date.elapsed = step, step.time, step.number, step.time - step.previous
+        return date
+
+
+class Pieces(Moment):
+    """The maturity, when a value is known exactly: as rows of cash and shares, one for each piece between `breaks`."""
+
+    def __init__(self, levels: list[Number]) -> None:
+        self.breaks = jnp.sort(jnp.array(levels))
+        # A spot in each piece. One between equal breaks is empty, and counts as inside whatever they bound.
+        self._spots = (jnp.append(0.0, self.breaks) + jnp.append(self.breaks, 2 * self.breaks[-1])) / 2
+
+    def holding(self, cash: Number = 0.0, shares: Number = 0.0) -> Value:
+        return jnp.broadcast_to(jnp.array([cash, shares], float), (len(self._spots), 2))
+
+    def at(self, value: Value, spot: Number) -> jax.Array:
+        cash, shares = value[jnp.searchsorted(self.breaks, spot)]
+        return cash + shares * spot
+
+    def within(self, value: Value, lower: Number = None, upper: Number = None) -> Value:
+        inside = jnp.logical_and(lower is None or self._spots >= lower, upper is None or self._spots <= upper)
+        return jnp.where(inside[..., None], value, 0.0)
+
+    def exercise(self, held: Value, sign: int, strike: Number, lower: Number = None, upper: Number = None) -> Value:
+        self.note = Note(strike, jnp.zeros(()))
+        return self.within(self.option(sign, strike), lower, upper)
+
+
+class Grid(Moment, abc.ABC):
+    """A way to hold values and to take their discounted expectations."""
+
+    @abc.abstractmethod
+    def represent(self, breaks: jax.Array, amounts: jax.Array) -> Value:
+        """The value that has these rows of cash and shares on the pieces between `breaks`."""
+
+    @abc.abstractmethod
+    def back(self, value: Value) -> Value:
+        """The value just after this date, from that just before the following one."""
+
+    @abc.abstractmethod
+    def today(self, value: Value) -> tuple[jax.Array, jax.Array]:
+        """The price and its error, from the value just before this date, which is the first."""
+
+
+def roll_back(contract: Dated, steps: Steps, grid: Grid) -> Valuation:
+    """The value of a contract whose dates are `steps`."""
+    maturity = steps.pick(-1)._replace(time=contract.maturity)
+    pieces = Pieces(list(contract.levels.values())).on(maturity)
+    amounts = contract.payoff(pieces)
+    amounts = jnp.where(steps.is_over[-1], contract.on_date(pieces, amounts), amounts)
+    is_stack, represent = amounts.ndim > 2, grid.on(maturity).represent
+    final = jax.vmap(represent, (None, 0))(pieces.breaks, amounts) if is_stack else represent(pieces.breaks, amounts)
+
+    def back(value: Value, step: Steps) -> tuple[Value, Note | None]:
+        date = grid.on(step)
+        return contract.on_date(date, jax.vmap(date.back)(value) if is_stack else date.back(value)), date.note
+
+    value, notes = march(final, steps, back, pieces.note)
+    price, error = grid.on(steps.pick(0)).today(value[0] if is_stack else value)
+    return Valuation(price, error) if notes is None else Valuation(price, error + notes.missed.sum(), notes.boundary)

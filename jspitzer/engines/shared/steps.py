@@ -1,0 +1,111 @@
+"""A contract's dates as steps of a walk, and the one loop that goes back through them."""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple, TypeVar
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from jspitzer.contracts import Expiring
+from jspitzer.contracts.base import SAME_TIME, SCHEDULE
+from jspitzer.fields import Number
+from jspitzer.walk import Walk
+
+KEPT = 2**22  # A gradient keeps at most so many numbers, 64 MB, before it starts to recompute them.
+
+V = TypeVar("V")
+N = TypeVar("N")
+
+
+class Steps(NamedTuple):
+    """Dates, or one of them: each one's `time` and `number`, and the times of the dates around it.
+
+    A date `is_over` if it is the maturity, or beyond it. Equally spaced dates have a `length`.
+    """
+
+    time: jax.Array
+    previous: jax.Array
+    following: jax.Array
+    number: jax.Array
+    is_over: jax.Array | np.ndarray
+    length: Number = None
+
+    @classmethod
+    def of(cls, contract: Expiring) -> "Steps":
+        """The steps of a contract's own dates."""
+        if contract.monitoring != SCHEDULE:
+            return cls.even(contract.maturity, contract.count)
+        times = contract.times
+        is_last = np.arange(1, len(times) + 1) == len(times)
+        return cls.at(times, contract.maturity, is_last & (times >= contract.maturity * (1 - SAME_TIME)))
+
+    @classmethod
+    def even(cls, maturity: Number, count: Number, capacity: int | None = None) -> "Steps":
+        """`count` equally spaced dates. With a `capacity` the count may be traced, so that one loop serves many."""
+        number = np.arange(1, (capacity or count) + 1)
+        return cls.at(maturity * (jnp.asarray(number) / count), maturity, number >= count, maturity / count)
+
+    @classmethod
+    def at(cls, times: jax.Array, maturity: Number, is_over: jax.Array | np.ndarray, length: Number = None) -> "Steps":
+        """The steps between increasing `times`."""
+        times = jnp.where(is_over, maturity, times)
+        previous, following = jnp.append(0.0, times[:-1]), jnp.append(times[1:], maturity)
+        return cls(times, previous, following, jnp.arange(1, len(times) + 1), is_over, length)
+
+    def pick(self, index: Number) -> "Steps":
+        """Some of the steps, or one."""
+        return Steps(*(jnp.asarray(field)[index] for field in self[:-1]))
+
+    def ending_at(self, count: Number) -> "Steps":
+        """The steps as if date number `count` were the maturity."""
+        return self._replace(is_over=self.number >= count)
+
+    def once_if_alike(self, walk: Walk, transition: Callable[[Number, Number], V]) -> Callable[[Number, Number], V]:
+        """`transition(start, end)`, worked out only once if all the steps have the same law."""
+        if self.length is None or not walk.is_stationary:
+            return transition
+        shared = transition(0.0, self.length)
+        return lambda start, end: shared
+
+
+def march(
+    final: V, steps: Steps, back: Callable[[V, Steps], tuple[V, N]], note: N, *, recompute: bool = True
+) -> tuple[V, N]:
+    """What `final` has become just before the first date, and each date's note.
+
+    `back(value, step)` goes from just before the following date to just before this one. A date that is over is
+    passed by, with the given `note`. A gradient keeps each date's value, and will `recompute` the work in between.
+    """
+    if isinstance(steps.is_over, np.ndarray):  # Only the last is over, so the loop needs no branch.
+        if len(steps.time) == 1:
+            return final, jax.tree.map(lambda last: jnp.asarray(last)[None], note)
+        value, notes = _sweep(back, final, steps.pick(slice(-1)), recompute)
+        return value, jax.tree.map(lambda earlier, last: jnp.append(earlier, jnp.asarray(last)[None], 0), notes, note)
+
+    def unless_over(value: V, step: Steps) -> tuple[V, N]:
+        return jax.lax.cond(step.is_over, lambda value, _: (value, note), back, value, step)
+
+    return _sweep(
+        unless_over, final, steps._replace(length=None), True
+    )  # Otherwise the branch keeps its constants for every date.
+
+
+def _sweep(back: Callable, final: V, steps: Steps, recompute: bool) -> tuple:
+    def scan(body: Callable, value: V, steps: Steps) -> tuple:
+        return jax.lax.scan(jax.checkpoint(body, prevent_cse=False) if recompute else body, value, steps, reverse=True)
+
+    count = len(steps.time)
+    if not recompute or count * sum(leaf.size for leaf in jax.tree.leaves(final)) <= KEPT:
+        return scan(back, final, steps)
+    # In blocks, a gradient keeps some 2√N values instead of N. Padding repeats the last date, and changes nothing.
+    block = math.isqrt(count)
+    index = np.arange(count + -count % block).reshape(-1, block)
+
+    def unless_padding(value: V, index: jax.Array) -> tuple:
+        earlier, note = back(value, steps.pick(index))
+        return jax.tree.map(lambda new, old: jnp.where(index < count, new, old), earlier, value), note
+
+    value, notes = scan(lambda value, indices: scan(unless_padding, value, indices), final, index)  # type: ignore[arg-type]
+    return value, jax.tree.map(lambda leaf: leaf.reshape(-1, *leaf.shape[2:])[:count], notes)

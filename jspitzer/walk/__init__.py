@@ -1,0 +1,4 @@
+"""The law of the log-price, which is all that an engine knows of a market and a model."""
+
+from jspitzer.walk.tails import POWERS, Tails
+from jspitzer.walk.walk import Walk

@@ -1,0 +1,173 @@
+"""A model in a market: the discounted law of the log-price between two times."""
+
+from typing import Generic, Self, TypeVar
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+
+from jspitzer.fields import Number, Record
+from jspitzer.market import Market
+from jspitzer.models import AdditiveModel, FourierModel, LevyModel, LocalModel, Model
+from jspitzer.walk.tails import POWERS, Tails
+
+M = TypeVar("M", bound=Model, covariant=True)
+
+
+class Walk(Record, Generic[M]):
+    """The line x = log(S/`origin`), and how the spot moves along it under the pricing measure.
+
+    The origin is today's spot, held still, so that delta and gamma need differentiate only the last step.
+    """
+
+    model: M
+    market: Market
+    is_dual: bool = eqx.field(static=True, default=False)
+
+    def dual(self, strike: Number) -> Self:
+        """The walk from `strike` under which a put struck at today's spot is worth what a call is under this one.
+
+        With the asset as numeraire, rate and dividend change places, and the exponent ψ(u) becomes ψ(−u − i).
+        """
+        return self.starting_at(strike).replace(is_dual=not self.is_dual)
+
+    def starting_at(self, spot: Number) -> Self:
+        """The walk from another spot, or from None for work that a batch of spots can share."""
+        return self.replace(market=self.market.replace(spot=spot))
+
+    # Where spots lie on the line.
+
+    @property
+    def spot(self) -> Number:
+        """Today's spot."""
+        return self.market.spot
+
+    @property
+    def origin(self) -> jax.Array:
+        """The spot at x = 0."""
+        return jax.lax.stop_gradient(self.spot)
+
+    @property
+    def start(self) -> jax.Array:
+        """Today's x: zero, with the derivatives of the spot."""
+        return self.level(self.spot, 0.0)
+
+    def level(self, spot: Number, time: Number) -> jax.Array:
+        """The x of a spot at `time`."""
+        return jnp.log(spot / self.origin)
+
+    def spot_at(self, x: Number, time: Number) -> jax.Array:
+        """The spot at `x` and `time`."""
+        return self.origin * jnp.exp(x)
+
+    def amounts(self, cash: Number, shares: Number, time: Number) -> jax.Array:
+        """Cash and shares at `time` as multiples of 1 and of exp(x), along a new last axis."""
+        return jnp.stack(jnp.broadcast_arrays(cash, shares * self.origin), axis=-1)
+
+    # Interest and carry.
+
+    def rates(self, start: Number = 0.0, end: Number = 1.0) -> tuple[Number, Number]:
+        """The interest rate and the dividend yield, on average between two times."""
+        rate, dividend = self.market.rate, self.market.dividend
+        return (dividend, rate) if self.is_dual else (rate, dividend)
+
+    def growth(self, power: Number, start: Number = 0.0, end: Number = 1.0) -> Number:
+        """What carry and discounting add to log E exp(power·move): −r for cash and −q for the asset, times the time."""
+        rate, dividend = self.rates(start, end)
+        return (power * (rate - dividend) - rate) * (end - start)
+
+    def carry(self, start: Number = 0.0, end: Number = 1.0) -> Number:
+        """The rise in the logarithm of the forward between two times."""
+        rate, dividend = self.rates(start, end)
+        return (rate - dividend) * (end - start)
+
+    def discount(self, end: Number) -> jax.Array:
+        """Today's value of 1 at `end`."""
+        return jnp.exp(self.growth(0.0, 0.0, end))
+
+    def forward(self, time: Number) -> jax.Array:
+        """The mean of the spot at `time`."""
+        return self.spot_at(self.start + self.carry(0.0, time), time)
+
+    # What they mean for the early exercise of a put.
+
+    def premium(self, strike: Number, start: Number, end: Number) -> jax.Array:
+        """The `amounts` that exercise at `start` gains over exercise for certain at `end`."""
+        return -self.amounts(strike, -1.0, start) * jnp.expm1(self.growth(POWERS, start, end))
+
+    def may_exercise(self, start: Number = 0.0, end: Number = 1.0) -> Number:
+        """Whether that premium is positive anywhere in the money. If not, waiting always pays."""
+        rate, dividend = self.rates(start, end)
+        return (rate > 0) | (dividend < rate) | self.can_vanish
+
+    def has_two_boundaries(self) -> Number:
+        """Whether exercise pays only within a band of spots."""
+        rate, dividend = self.rates()
+        return (dividend < rate) & (rate < 0)
+
+    def balance(self, maturity: Number) -> jax.Array:
+        """The log(S/K) in the money at which interest and dividend balance, else 0. A boundary ends there."""
+        rate, dividend = self.rates(0.99 * maturity, maturity)
+        deep = (rate * dividend > 0) & (abs(rate) < abs(dividend))
+        return jnp.log(jnp.where(deep, jnp.divide(rate, dividend), 1.0))
+
+    @property
+    def can_vanish(self) -> bool:
+        """Whether default would void a put, which then has no floor."""
+        return isinstance(self.model, LocalModel) and self.model.void_on_default and not self.is_dual
+
+    # The law of a move.
+
+    @property
+    def is_stationary(self) -> bool:
+        """Whether steps of one length are all alike."""
+        return isinstance(self.model, LevyModel)
+
+    @property
+    def is_local(self) -> bool:
+        """Whether the law of a move depends on the spot, so that it has no characteristic function."""
+        return isinstance(self.model, LocalModel)
+
+    @property
+    def analytic_angle(self: "Walk[FourierModel]") -> float:
+        """How far from the real axis its transforms are analytic."""
+        return self.model.analytic_angle
+
+    def argument(self, u: Number) -> Number:
+        """Where the model's exponent is that of this walk at `u`."""
+        return -u - 1j if self.is_dual else u + 0j
+
+    def exponent(self: "Walk[LevyModel]", u: Number) -> jax.Array:
+        """ψ(u) of a stationary walk, with the risk-neutral drift and no discounting."""
+        return self.model.martingale_exponent(self.argument(u)) + 1j * u * self.carry()
+
+    def martingale_to(self: "Walk[FourierModel]", u: Number, time: Number) -> jax.Array:
+        """log E exp(iuX), where X is the move from today to `time` less its carry."""
+        return self.model.exponent_to(self.argument(u), time)
+
+    def log_characteristic(self: "Walk[AdditiveModel]", u: Number, start: Number, end: Number) -> jax.Array:
+        """The logarithm of the discounted characteristic function of the move between two times."""
+        return self.model.log_characteristic(self.argument(u), start, end) + self.growth(1j * u, start, end)
+
+    def moments(self, model: FourierModel | None, time: Number) -> tuple[Number, Number]:
+        """The open interval of p for which E exp(p·move) is finite up to `time`, if `model` gives the moves."""
+        lowest, highest = (-jnp.inf, jnp.inf) if model is None else model.moments_to(time)
+        return (1 - highest, 1 - lowest) if self.is_dual else (lowest, highest)
+
+    def tails(self: "Walk[FourierModel]", maturity: Number, leak: Number, stretch: Number) -> Tails:
+        """Bounds on the path up to `maturity`, but for the chance `leak`."""
+        walk, maturity = jax.lax.stop_gradient((self, maturity))
+
+        def bound(power: jax.Array) -> jax.Array:
+            """Each part is monotone in time, whereas their sum need not be if the model changes."""
+            spread = walk.martingale_to(-1j * power, maturity).real
+            return jnp.maximum(spread, 0.0) + jnp.maximum(walk.growth(power, 0.0, maturity), 0.0)
+
+        return Tails.of(bound, walk.moments(walk.model, maturity), leak, stretch)
+
+    def paths(self: "Walk[FourierModel]", key: jax.Array, times: jax.Array, count: int) -> jax.Array:
+        """The spot at each time, down the rows, on `count` random paths. The law that draws them has no derivative."""
+        model, times = jax.lax.stop_gradient((self.model, times))
+        return self.spot_at(
+            self.start + model.paths(key, times, count) + self.carry(0.0, times)[:, None], times[:, None]
+        )
