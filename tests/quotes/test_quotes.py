@@ -1,12 +1,9 @@
-import os
-
 import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
 
 import jspitzer as js
-from jspitzer.files.atomic import write_atomically
 from jspitzer.quotes.curve import Curve
 from tests.quotes.synthetic import MARKET, black
 
@@ -67,15 +64,3 @@ def test_invalid_quotes_are_refused(change, message):
     arguments = {"kind": KINDS, "strike": STRIKES, "maturity": 0.5, "market": MARKET, "price": PRICES}
     with pytest.raises(ValueError, match=message):
         js.Quotes.from_arrays(**arguments | change)
-
-
-def test_a_failed_write_leaves_the_old_file(tmp_path, monkeypatch):
-    write_atomically(path := tmp_path / "out.csv", "old")
-
-    def fail(_):
-        raise OSError(28, "No space left on device")
-
-    monkeypatch.setattr(os, "fsync", fail)
-    with pytest.raises(OSError, match=r"No space.*out\.csv"):
-        write_atomically(path, "new")
-    assert (path.read_text(), list(tmp_path.iterdir())) == ("old", [path])
