@@ -9,7 +9,9 @@ SIGNS = {"call": 1.0, "put": -1.0, None: math.nan}
 
 _KINDS = {
     **dict.fromkeys(("c", "call", "calls", "ce", "calloption", "kauf", "achat", "compra"), "call"),
+    **dict.fromkeys(("认购", "看涨", "购", "認購", "看漲", "買權"), "call"),
     **dict.fromkeys(("p", "put", "puts", "pe", "putoption", "verkauf", "vente", "venta"), "put"),
+    **dict.fromkeys(("认沽", "看跌", "沽", "認沽", "賣權"), "put"),
 }
 
 
@@ -20,5 +22,6 @@ def kind_of(cell: Cell) -> str | None:
 
 def kind_in(text: str) -> str | None:
     """Which of "call" and "put" is a word of `text`, if just one."""
-    kinds = set(re.findall(r"(?<![a-z])(call|put)s?(?![a-z])", text.lower()))
+    kinds = set(re.findall(r"(?<![a-z])(call|put)s?(?![a-z])", re.sub(r"(?<=[a-z])(?=[CP])", " ", text).lower()))
+    kinds |= {kind for word, kind in _KINDS.items() if len(word) > 1 and not word.isascii() and word in text}
     return kinds.pop() if len(kinds) == 1 else None

@@ -2,17 +2,15 @@
 
 import dataclasses
 import math
-import re
 from typing import Any
 
+from jspitzer.book.timeline import Timeline
 from jspitzer.book.wording import CONTRACTS, Description, describe
 from jspitzer.catalog import TERMS
 from jspitzer.contracts import Contract
 from jspitzer.files.cells import Cell, number_of, text_of, word_of
-from jspitzer.files.dates import YEAR, Calendar, tenor_of
+from jspitzer.files.tenors import YEAR, tenor_of
 
-_LONGEST_YEARS = 100  # A bare number beyond this is a count of days, or a slip.
-_DATES_A_YEAR = {"daily": 252, "weekly": 52, "monthly": 12, "quarterly": 4, "annual": 1, "annually": 1}
 _FLAGS = dict.fromkeys(("true", "yes", "y", "t", "1", "hit", "athit", "wahr"), True) | dict.fromkeys(
     ("false", "no", "n", "f", "0", "expiry", "atexpiry", "maturity", "atmaturity", "falsch"), False
 )
@@ -26,7 +24,7 @@ class TradeRow:
     cells: dict[str, Cell]
     words: list[str]
     decimals: dict[str, str]
-    calendar: Calendar
+    timeline: Timeline
 
     def contract(self) -> tuple[str, Contract]:
         """The name of the contract, and the contract."""
@@ -76,7 +74,9 @@ class TradeRow:
                 raise ValueError(f"at_hit must be true or false, but is {self.cells['at_hit']!r}")
             terms["at_hit"] = _FLAGS[word_of(self.cells["at_hit"])]
         maturity = self._maturity()
-        return terms | {"kind": said.kind, "knock": said.knock, "maturity": maturity, "dates": self._dates(maturity)}
+        if "dates" in self.cells:
+            terms["dates"] = self.timeline.dates(self.cells["dates"], maturity, self.decimals["dates"])
+        return terms | {"kind": said.kind, "knock": said.knock, "maturity": maturity}
 
     def _number(self, role: str) -> float:
         cell = self.cells[role]
@@ -96,30 +96,6 @@ class TradeRow:
         return times[0] if times else None
 
     def _time(self, cell: Cell, role: str) -> float:
-        """The years until a date, in a tenor, or in a bare number."""
-        if (years := tenor_of(cell)) is not None:
-            return years
-        if role == "days":
-            return self._number(role) / YEAR
-        if date := self.calendar.date(cell):
-            if self.calendar.today is None:
-                raise ValueError(f"{role} is a date, but the date of the valuation is unknown: give date=")
-            if date < self.calendar.today:
-                raise ValueError(f"{role} {date} is before the date of the valuation, {self.calendar.today}")
-            return (date - self.calendar.today).days / YEAR
-        years = number_of(cell, self.decimals[role])
-        if not years <= (_LONGEST_YEARS if role != "expiry" or years % 1 else 5) or "%" in text_of(cell):
-            raise ValueError(f"{role} must be years, a date, or a tenor such as 30d or 10y, but is {text_of(cell)!r}")
-        return years
-
-    def _dates(self, maturity: float | None) -> Any:
-        cell = self.cells.get("dates", "continuous")
-        if word_of(cell) in ("continuous", "continuously", "cont", "inf"):
-            return None
-        if word_of(cell) in _DATES_A_YEAR:
-            return max(1, round(_DATES_A_YEAR[word_of(cell)] * abs(maturity or 0)))
-        if (count := number_of(cell, self.decimals["dates"])) % 1 == 0:
-            return int(count)
-        marks = r"[\s;|]+" if self.decimals["dates"] == "," else r"[\s;|,]+"
-        parts = re.split(marks, cell.strip("[]() ")) if isinstance(cell, str) else [cell]
-        return [self._time(part, "dates") for part in parts if part != ""]
+        if role == "days" and tenor_of(cell) is None:
+            return self.timeline.counted(self._number(role) / YEAR, role)
+        return self.timeline.years(cell, role, self.decimals[role])

@@ -6,10 +6,13 @@ from collections import Counter
 from typing import Any, NamedTuple
 
 from jspitzer.book.terms import TradeRow
+from jspitzer.book.timeline import Timeline
 from jspitzer.book.wording import misspelt, role_of
 from jspitzer.contracts import Contract
-from jspitzer.files.cells import Cell, Numbers, is_missing, text_of, word_of
+from jspitzer.files.cells import UNSAVED, Cell, Numbers, is_error, is_missing, text_of, word_of
+from jspitzer.files.date_lists import dates_of
 from jspitzer.files.dates import Calendar
+from jspitzer.files.daycount import DayCount
 from jspitzer.files.tables import COMPLETE, Table, blaming, listing, read_table
 
 MAX_TRADES = 200_000
@@ -55,29 +58,43 @@ def read_book(
     decimal: str | None = None,
     encoding: str | None = None,
     sheet: str | int | None = None,
+    weekend: float = 1.0,
+    holidays: Any = (),
 ) -> Book:
-    """Read trades, one a row, from a local file (text or xlsx) or a DataFrame.
+    """Read trades, one a row, from a local file (text or Excel) or a DataFrame.
 
-    The columns are `contract`, the fields of the contracts, and optionally `id` and `quantity`. Expiries written as
-    dates are counted from `date`. The other arguments are those of `read_quotes`. A fault of the whole file raises a
-    `ValueError`; one of a row is listed in the result's `problems`.
+    The columns are `contract`, the fields of the contracts, and optionally `id` and `quantity`. Dates and tenors are
+    counted from `date`, and `weekend` and `holidays` should be those of the fit. The other arguments are those of
+    `read_quotes`. A fault of the whole file raises a `ValueError`; one of a row is listed in the result's `problems`.
     """
+    closed = dates_of("holidays", holidays, date_format)
+    day_count = DayCount.of(weekend, closed)
     with blaming(source):
         table = read_table(source, _score, sheet=sheet, encoding=encoding, max_rows=MAX_TRADES)
         roles = _roles(table)
         columns = {role: table.columns[at] for at, role in roles.items() if role not in _TEXTS}
         numbers = Numbers(columns.values(), table.separator, decimal)
         decimals = {role: numbers.decimal(cells) for role, cells in columns.items()}
-        calendar = Calendar(
-            (cell for role in ("maturity", "expiry") for cell in set(columns.get(role, ()))), date_format
-        )
+        expiries = (cell for role in ("maturity", "expiry") for cell in set(columns.get(role, ())))
+        calendar = Calendar(expiries, date_format, table.epoch)
         calendar.today = None if date is None else calendar.argument("date", date)
-        trades, problems = _rows(table, roles, decimals, calendar)
+        calendar.holidays = closed
+        trades, problems = _rows(table, roles, decimals, Timeline(calendar, day_count))
         if not trades and not problems:
             raise ValueError("it has a header, but no trades below it")
     others = [name for at, name in enumerate(table.header) if at not in roles and name]
     unused = [f"These columns play no part in the prices: {listing(others)}."] if others else []
-    return Book(trades, problems, [*table.notes, *calendar.notes, *unused])
+    return Book(trades, problems, [*table.notes, *calendar.notes, *_unsized(table, roles, trades), *unused])
+
+
+def _unsized(table: Table, roles: dict[int, str], trades: list[Trade]) -> list[str]:
+    """A note on empty quantities among filled ones: pandas, for one, reads a spreadsheet's error as an empty cell."""
+    columns = [table.columns[at] for at, role in roles.items() if role == "quantity"]
+    empty = {line for cells in columns for line, cell in zip(table.lines, cells, strict=True) if not text_of(cell)}
+    lines = [trade.line for trade in trades if trade.line in empty]
+    if not 0 < len(lines) < len(trades):
+        return []
+    return [f"An empty quantity was taken to be 1 ({len(lines):,} in all), as on line {lines[0]}."]
 
 
 def _score(header: list[str]) -> int:
@@ -103,23 +120,35 @@ def _roles(table: Table) -> dict[int, str]:
 
 
 def _rows(
-    table: Table, roles: dict[int, str], decimals: dict[str, str], calendar: Calendar
+    table: Table, roles: dict[int, str], decimals: dict[str, str], timeline: Timeline
 ) -> tuple[list[Trade], list[Problem]]:
     trades, problems = [], []
     for line, ragged, *row in zip(table.lines.tolist(), table.ragged, *table.columns.values(), strict=True):
         if _is_aside(row, table.header, roles):
             continue
         filled = [(role, row[at]) for at, role in roles.items() if not is_missing(row[at])]
-        terms = TradeRow(dict(filled), [text_of(cell) for role, cell in filled if role == "words"], decimals, calendar)
+        terms = TradeRow(dict(filled), [text_of(cell) for role, cell in filled if role == "words"], decimals, timeline)
         name = next((_verbatim(row[at]) for at, role in roles.items() if role == "id"), "")
         labels = {title: _verbatim(row[at]) for at, title in enumerate(table.header) if title and at not in roles}
         try:
             if ragged:
                 raise ValueError(f"it does not have the header's {len(table.header)} cells")
+            _check_cells(row, table.header, roles)
             trades.append(Trade(line, name, *terms.contract(), terms.quantity(), labels))
         except ValueError as error:
             problems.append(Problem(line, name, str(error)))
     return trades, problems
+
+
+def _check_cells(row: list[Cell], header: list[str], roles: dict[int, str]) -> None:
+    """Refuse a term that failed to come. To take it for an empty cell would give another trade."""
+    for at, role in roles.items():
+        if row[at] == UNSAVED and role != "id":
+            raise ValueError(f"{header[at]!r} holds a formula with no saved value: save the file from a spreadsheet")
+        if is_error(row[at]) and role != "id":
+            raise ValueError(f"{header[at]!r} holds the spreadsheet's error {text_of(row[at])!r}")
+        if role == "quantity" and text_of(row[at]) and is_missing(row[at]):
+            raise ValueError(f"quantity must be a plain number, but is {text_of(row[at])!r}")
 
 
 def _verbatim(cell: Cell) -> str:
@@ -129,7 +158,8 @@ def _verbatim(cell: Cell) -> str:
 def _is_aside(row: list[Cell], header: list[str], roles: dict[int, str]) -> bool:
     """Whether a row is a comment, a total or the header again, and so was never meant as a trade."""
     first = text_of(row[0])
-    if first.startswith(("# ", "```")) or (first.startswith("#") and all(map(is_missing, row[1:]))):
+    alone = all(is_missing(cell) and not is_error(cell) for cell in row[1:]) if first.startswith("#") else False
+    if first.startswith(("# ", "```")) or alone:
         return True
     if re.fullmatch("(sub|grand)?totals?|sum", word_of(first)):
         return all(is_missing(row[at]) for at, role in roles.items() if role == "words" and at)

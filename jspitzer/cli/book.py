@@ -6,14 +6,14 @@ from typing import Annotated
 import typer
 
 import jspitzer as js
-from jspitzer.cli.messages import check_output, describe, tell
+from jspitzer.cli.messages import check_output, describe, printable, tell
 from jspitzer.cli.output import figure, print_table
 
 Text = str | None
 
 
 def book(
-    trades: Annotated[Path, typer.Argument(metavar="FILE", help="The trades, one a row: CSV, TSV, text or xlsx.")],
+    trades: Annotated[Path, typer.Argument(metavar="FILE", help="The trades, one a row: CSV, TSV, text or Excel.")],
     fit: Annotated[Path, typer.Option(help="A saved fit, for the model and the market.")],
     out: Annotated[Path | None, typer.Option(help="Write each trade's risk here, as CSV. Default: print it.")] = None,
     date: Annotated[Text, typer.Option(metavar="YYYY-MM-DD", help="Today's date. Default: the fit's.")] = None,
@@ -34,7 +34,13 @@ def book(
 
     saved = js.Fit.load(fit)
     read = read_book(
-        trades, date=date or saved.date, date_format=date_format, decimal=decimal, encoding=encoding, sheet=sheet
+        trades,
+        date=date or saved.date,
+        date_format=date_format,
+        decimal=decimal,
+        encoding=encoding,
+        sheet=sheet,
+        **saved.day_count._asdict(),
     )
     for note in read.notes:
         tell("note", describe(UserWarning(note)))
@@ -43,13 +49,14 @@ def book(
     for label, problems in (("warning", doubts), ("error", risk.problems)):
         for problem in problems:
             tell(label, f"{trades}, {problem._replace(message=describe(ValueError(problem.message)))}")
+    text = printable(risk_csv(risk))
     if risk.positions and out:
-        text = risk_csv(risk)
         write_atomically(out, text if text.isascii() else "\ufeff" + text)  # Without the mark, Excel misreads UTF-8.
-        print(f"Priced {len(risk.positions):,} of {len(risk.positions) + len(risk.problems):,} trades into {out}\n")
+        priced = len(risk.positions)
+        print(printable(f"Priced {priced:,} of {priced + len(risk.problems):,} trades into {out}\n"))
         totals = {"value" if name == "price" else name: total for name, total in risk.totals.items()}
         print_table(("total of those", ""), [(name, figure(total, ".10g")) for name, total in totals.items()])
     elif risk.positions:
-        print(risk_csv(risk).replace("\r\n", "\n"), end="")
+        print(text.replace("\r\n", "\n"), end="")
     if risk.problems:
         raise typer.Exit(1)

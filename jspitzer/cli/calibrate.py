@@ -21,7 +21,7 @@ Texts = list[str] | None
 
 
 def calibrate(
-    files: Annotated[list[Path], typer.Argument(metavar="FILE...", help="Quote files: CSV, TSV, text or xlsx.")],
+    files: Annotated[list[Path], typer.Argument(metavar="FILE...", help="Quote files: CSV, TSV, text or Excel.")],
     model: Annotated[str, typer.Option(help=f"{', '.join(MODELS)}; or several, or all, to rank.")] = "nig",
     out: Annotated[Path | None, typer.Option(help="Save the fit, or the best one, as JSON.")] = None,
     plot: Annotated[Path | None, typer.Option(help="Draw the smiles and residuals: .png, .svg or .pdf.")] = None,
@@ -45,13 +45,18 @@ def calibrate(
     decimal: Annotated[Text, typer.Option(help="The decimal mark, if the file leaves it in doubt.")] = None,
     encoding: Annotated[Text, typer.Option(help="The code page of a text that is not Unicode.")] = None,
     sheet: Annotated[Text, typer.Option(help="The sheet of a workbook.")] = None,
+    weekend: Annotated[float, typer.Option(help="The weight of a day with no trading, from 0 to 1.")] = 1.0,
+    holidays: Annotated[Text, typer.Option(help="Weekdays with no trading: dates with commas, or a file.")] = None,
+    delta: Annotated[Text, typer.Option(help="spot (default), forward, spot-premium or forward-premium.")] = None,
+    atm: Annotated[Text, typer.Option(help="A surface by delta's ATM: straddle (default), forward or spot.")] = None,
+    butterfly: Annotated[Text, typer.Option(help="Its butterflies: smile (default) or market strangles.")] = None,
     maturity: Annotated[Text, typer.Option(metavar="LOW:HIGH", help="Keep these maturities, in years.")] = None,
     moneyness: Annotated[Text, typer.Option(metavar="LOW:HIGH", help="Keep these strikes over forward.")] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
 ) -> None:
     """Fit a model to option quotes."""
     names = _model_names(model)
-    inputs = [*files, *(Path(curve) for curve in (rate, dividend) if curve and os.path.isfile(curve))]
+    inputs = [*files, *(Path(each) for each in (rate, dividend, holidays) if each and os.path.isfile(each))]
     check_output("--out", out, inputs)
     check_output("--plot", plot, [*inputs, out])
     if plot and plot.suffix.lower() not in _PICTURES:
@@ -82,6 +87,11 @@ def calibrate(
         decimal=decimal,
         encoding=encoding,
         sheet=sheet,
+        weekend=weekend,
+        holidays=holidays or (),
+        delta=delta,
+        atm=atm,
+        butterfly=butterfly,
         maturity=parsing.interval("--maturity", maturity) if maturity else None,
         moneyness=parsing.interval("--moneyness", moneyness) if moneyness else None,
     )

@@ -6,18 +6,27 @@ import sys
 from collections.abc import Iterable
 from pathlib import Path
 
+from jspitzer.files.atomic import descriptor_of
+
 # The library's arguments that are flags of the same name here.
 _ARGUMENTS = (
-    "bounds|by_expiry|columns|date|date_format|decimal|dividend|encoding|expiry|fixed|kind|loss|maturity|moneyness|"
-    "piecewise|rate|sheet|spot|starts|time_unit|tol|underlying|values"
+    "atm|bounds|butterfly|by_expiry|columns|date|date_format|decimal|delta|dividend|encoding|expiry|fixed|holidays|kind|"
+    "loss|maturity|moneyness|piecewise|rate|sheet|spot|starts|time_unit|tol|underlying|values|weekend"
 )
 # Annual figures beyond these are more often percentages than meant.
 _USUAL_RATE, _USUAL_VOLATILITY = 0.5, 3.0
+# What a terminal obeys, or shows out of order: controls but for tabs and line ends, and changes of direction.
+_CONTROLS = re.compile(r"[\0-\x08\x0b\x0c\x0e-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069]|\r(?!\n)")
+
+
+def printable(text: str) -> str:
+    """`text` with each control character spelt out, as in \\x1b."""
+    return _CONTROLS.sub(lambda match: ascii(match[0])[1:-1], text)
 
 
 def tell(label: str, message: str) -> None:
     """Write one line on standard error."""
-    print(f"{label}: {message}", file=sys.stderr)
+    print(printable(f"{label}: {message}").replace("\n", "\\n"), file=sys.stderr)
 
 
 def flag(name: str) -> str:
@@ -29,7 +38,7 @@ def with_flags(text: str) -> str:
     """A library's message on one line, with `name=value` spelt `--name value`."""
     text = re.sub(r"(?<=columns=)\{([^{}]*)\}", lambda match: re.sub("[' ]", "", match[1]).replace(":", "="), text)
     text = re.sub(rf"(?<![\w/.=-])({_ARGUMENTS})=(?=(\S)?)", _as_flag, text)
-    return " ".join(text.split())
+    return printable(" ".join(text.split()))
 
 
 def _as_flag(match: re.Match) -> str:
@@ -63,8 +72,8 @@ def check_output(name: str, path: Path | None, others: Iterable[Path | None]) ->
             raise ValueError(f"{name} {path} would overwrite {other}, which this command also uses")
     if path.is_dir():
         raise ValueError(f"{name} {path} is a directory")
-    if path.exists() and not path.is_file():
-        return  # A pipe or a device, which is written to in place.
+    if descriptor_of(path) is not None or (path.exists() and not path.is_file()):
+        return  # An open stream, a pipe or a device, which is written to in place.
     if not target.parent.is_dir():
         raise ValueError(f"{name} {path}: the directory {path.parent} does not exist")
     if not os.access(target.parent, os.W_OK) or (path.exists() and not os.access(path, os.W_OK)):

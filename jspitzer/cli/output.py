@@ -5,6 +5,8 @@ import math
 from collections.abc import Iterable, Sequence
 from typing import Any
 
+from jspitzer.cli.messages import printable
+
 
 def print_json(content: dict[str, Any]) -> None:
     """Print one JSON object, in which NaN is null."""
@@ -21,9 +23,9 @@ def print_table(header: Sequence[str], rows: Iterable[Sequence[str]], *, words: 
 
     table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
     for n, title in enumerate(header):
-        table.add_column(title, justify="left" if n in words else "right", overflow="fold")
+        table.add_column(printable(title), justify="left" if n in words else "right", overflow="fold")
     for row in rows:
-        table.add_row(*row)
+        table.add_row(*map(printable, row))
     console = Console(markup=False, highlight=False, emoji=False)
     if not console.is_terminal:
         console.width = 200  # A file or a pipe has no edge at which to fold.

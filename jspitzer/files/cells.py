@@ -1,8 +1,10 @@
 """What a cell says: a word, a number in any locale's spelling, or nothing."""
 
 import contextlib
+import datetime
 import itertools
 import math
+import numbers
 import re
 import unicodedata
 from collections import Counter
@@ -13,9 +15,15 @@ import numpy as np
 import pandas as pd
 
 Cell = str | float  # Workbooks and DataFrames hold numbers as numbers. An empty cell is "".
+Row = tuple[int, list[Cell]]  # A line number, from 1, and the cells on that line.
+
+UNSAVED = "#UNSAVED!"  # Stands for a formula that was saved without its value.
 
 _LONGEST = 300  # No name, number or date is longer, and patterns need not search further.
 _MISSING = re.compile(r"[-‐–—―_.?*/ ]*|#?n[./]?a\.?|nan|nat|<na>|null|none|nil|\\n|missing", re.IGNORECASE)
+_ERROR = re.compile(
+    r"#(?:n[./]?[a-zä]\b.*|\S+[!?]|getting_data|name|naam|#+)|err:\d+", re.IGNORECASE
+)  # In any language.
 _CURRENCY = re.compile(r"(?:us|hk|[acr])?\$|[€£¥₹₩₿]|usd[tc]?|eur|gbp|chf|jpy|inr|btc|eth|rs\.?|pts", re.IGNORECASE)
 _PLAIN = re.compile(r"-?[0-9]+(\.[0-9]+)?")
 
@@ -27,6 +35,21 @@ def _spelling(decimal: str, group: str) -> re.Pattern[str]:
 
 
 _SPELLINGS = {".": _spelling(".", ","), ",": _spelling(",", ".")}
+
+
+def cell_of(value: Any) -> Cell:
+    """A typed value as a cell: numbers stay numbers, and all else becomes text."""
+    if type(value) is str:
+        return value
+    if type(value) is float:
+        return value if value == value else ""
+    if value is None or value is pd.NaT or value is pd.NA:
+        return ""
+    if isinstance(value, datetime.timedelta):
+        return f"{value / datetime.timedelta(days=1):f} days"
+    if isinstance(value, numbers.Real) and not isinstance(value, bool) and abs(float(value)) >= 0:
+        return float(value)
+    return str(value)
 
 
 def text_of(cell: Cell) -> str:
@@ -47,6 +70,11 @@ def word_of(cell: Cell) -> str:
 def is_missing(cell: Cell) -> bool:
     """Whether the cell is empty, or holds a usual mark for a missing value."""
     return isinstance(cell, str) and _MISSING.fullmatch(text_of(cell)) is not None
+
+
+def is_error(cell: Cell) -> bool:
+    """Whether the cell holds a spreadsheet's error, such as #N/A, or a formula with no saved value."""
+    return isinstance(cell, str) and _ERROR.fullmatch(text_of(cell)) is not None
 
 
 def each(function: Callable[[Any], Any], cells: Any, dtype: Any = float) -> np.ndarray:

@@ -1,14 +1,14 @@
-"""Dates and lengths of time, in any spelling that has only one reading."""
+"""Dates, in any spelling that has only one reading."""
 
 import datetime
 import re
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from typing import Any
 
-from jspitzer.files.cells import Cell, is_number, number_of, text_of, word_of
+from jspitzer.files.cells import Cell, text_of, word_of
+from jspitzer.files.daycount import last_trading_day
 
-YEAR = 365  # Days: maturities are Act/365.
-UNITS = {"days": YEAR, "weeks": YEAR / 7, "months": 12, "years": 1}  # How many make a year.
+EPOCH = datetime.date(1899, 12, 30)  # Day 0 of a spreadsheet's dates, unless its workbook says otherwise.
 
 _MONTH_NAMES = (  # English, German, French, Spanish, Italian, Dutch and Portuguese.
     "january januar janvier enero gennaio januari janeiro",
@@ -38,28 +38,27 @@ _DECORATION = re.compile(
     re.IGNORECASE,
 )
 _NUMERIC = re.compile(r"(\d\d?)([-/. ]) ?(\d\d?)\2 ?(\d{4}|\d\d)")
-_TENOR = re.compile(r"([\d.,]+) ?(d|dte|days?|w|wks?|weeks?|m|mo|mths?|months?|y|yrs?|years?)", re.IGNORECASE)
 _IN_TEXT = re.compile(
     r"(?<![\d.])(?:\d{4}([-/._])\d\d?\1\d\d?|\d\d?([-/.])\d\d?\2(?:\d{4}|\d\d)|(?:19|20)\d{6}"
+    r"|\d{4}年\d\d?月\d\d?日"
     r"|\d\d?(?:st|nd|rd|th|\.)?[- ]?(?P<late>[^\W\d_]{3,10})\.?[-, ]{0,2}'?(?:\d{4}|\d\d)"
     r"|(?<![^\W\d_])(?P<early>[^\W\d_]{3,10})\.?[- ]?\d\d?(?:st|nd|rd|th)?(?:[-, ]{1,2}\d{4}| ?'\d\d))(?![\d:])"
 )
-_THIRD_FRIDAY = "An expiry given as a month was taken to be its third Friday."
-_SPREADSHEET_EPOCH = datetime.date(1899, 12, 30)
+_MONTH_IN_TEXT = re.compile(
+    r"(?<![\d.])(?:20\d\d[-/年]?(?:0[1-9]|1[0-2])|20\d\d年\d(?=月)|(?:0[1-9]|1[0-2])[-/]20\d\d"
+    r"|(?<![^\W\d_])(?P<name>[^\W\d_]{3,10})\.?[- ]?(?:20|')?\d\d)(?![\d:]|[-/.]\d)"
+)
 
 
-def tenor_of(cell: Cell) -> float | None:
-    """The years in a length of time such as "3M" or "45 days"."""
-    match = _TENOR.fullmatch(text_of(cell))
-    if not match or not is_number(match[1]):
-        return None
-    unit = next(name for name in UNITS if name[0] == match[2][0].lower())
-    return in_years(number_of(match[1].replace(",", ".")), unit)
+def is_month(word: str) -> bool:
+    """Whether a word is the name of a month, or short for one."""
+    return word_of(word) in _MONTHS
 
 
-def in_years(time: Any, unit: str) -> Any:
-    """A time, or an array of them, in one of `UNITS`."""
-    return time / UNITS[unit]
+def months_in(text: str) -> list[str]:
+    """Each month with its year in running text that has no full date, such as "202406" or "Jun 24"."""
+    found = [match[0] for match in _MONTH_IN_TEXT.finditer(text) if not match["name"] or is_month(match["name"])]
+    return [] if dates_in(text) else [re.sub(r"年(\d+)", lambda month: f"-{month[1]:0>2}", each) for each in found]
 
 
 def dates_in(text: str) -> list[tuple[str, str]]:
@@ -67,7 +66,7 @@ def dates_in(text: str) -> list[tuple[str, str]]:
     found, start, end = [], 0, 0
     while match := _IN_TEXT.search(text, start):
         month = match["late"] or match["early"]
-        if month is None or word_of(month) in _MONTHS:
+        if month is None or is_month(month):
             found.append((text[end : match.start()], match[0]))
             start = end = match.end()
         else:
@@ -87,12 +86,15 @@ def _year(digits: str) -> int:
 class Calendar:
     """Reads a file's dates. Whether the day or the month comes first is settled by all of them together."""
 
-    def __init__(self, cells: Iterable[Cell], date_format: str | None = None) -> None:
+    def __init__(self, cells: Iterable[Cell], date_format: str | None = None, epoch: datetime.date = EPOCH) -> None:
         if date_format is not None and "%" not in str(date_format):
             raise ValueError(f"date_format= must be a pattern such as '%d/%m/%Y', but is {date_format!r}")
-        self.format = date_format
+        self.format, self.epoch = date_format, epoch
         self.today: datetime.date | None = None  # The quote date, which supplies a missing year.
-        self.notes: dict[str, None] = {}
+        self.holidays: Collection[datetime.date] = ()  # The caller's, which a month's day must avoid.
+        self.months: dict[tuple[int, int], datetime.date] = {}  # The day taken for each month that came without one.
+        self.chosen: datetime.date | None = None  # The caller's day, for its own month.
+        self._notes: dict[str, None] = {}
         texts = set(map(_bare, cells))
         self.months_and_numbers = {
             (_MONTHS[word_of(match[1])], int(match[2]))
@@ -112,6 +114,16 @@ class Calendar:
             self.day_first = date_format.index("%d") < date_format.index("%m")
             self.mixed = self.year_first = False
 
+    @property
+    def notes(self) -> list[str]:
+        """What was assumed in the dates read so far."""
+        days = sorted(set(self.months.values()) - {self.chosen})
+        taken = ", ".join(map(str, days[:24])) + ", ..." * (len(days) > 24)
+        note = f"An expiry given as a month was taken to be its third Friday: {taken}."
+        if any(day.weekday() != 4 for day in days):
+            note += " One on a holiday (in the US, unless holidays= has that year) moves to the day before."
+        return [*self._notes, *[note] * bool(days)]
+
     def date(self, cell: Cell) -> datetime.date | None:
         """The date in a cell, or None. One that has two readings raises a `ValueError`. The time of day is ignored."""
         try:
@@ -121,14 +133,18 @@ class Calendar:
         except (ValueError, OverflowError):  # No such day.
             return None
 
+    def sure(self, cell: Cell) -> datetime.date | None:
+        """The date in a cell, if it has just one reading."""
+        try:
+            return self.date(cell)
+        except _TwoReadingsError:
+            return None
+
     def argument(self, name: str, value: Any) -> datetime.date:
         """The date that a caller gave as `name=`. The habits of the file say nothing about it."""
         own = Calendar((), None if re.match(r"\d{4}-\d\d-\d\d", str(value)) else self.format)
-        try:
-            date = own.date(str(value))
-        except _TwoReadingsError:
-            date = None
-        if date is None or _THIRD_FRIDAY in own.notes:
+        date = own.sure(str(value))
+        if date is None or own.months:
             raise ValueError(f"{name}= must be a date such as 2026-03-13, but is {value!r}")
         return date
 
@@ -173,11 +189,11 @@ class Calendar:
 
     def _from_digits(self, digits: str) -> datetime.date | None:
         if len(digits) == 5:
-            return _SPREADSHEET_EPOCH + datetime.timedelta(int(digits)) if 20_000 < int(digits) < 80_000 else None
+            return self.epoch + datetime.timedelta(int(digits)) if 20_000 < int(digits) < 80_000 else None
         if len(digits) == 6:
             if re.fullmatch(r"(199\d|20\d\d)(0[1-9]|1[0-2])", digits):
                 return self._third_friday(int(digits[:4]), int(digits[4:]))
-            self.notes["Dates of six digits were read as year, month, day; date_format= overrides that."] = None
+            self._notes["Dates of six digits were read as year, month, day; date_format= overrides that."] = None
             return datetime.date(_year(digits[:2]), int(digits[2:4]), int(digits[4:]))
         if len(digits) in (8, 12, 14) and digits[:2] in ("19", "20"):
             return datetime.date(int(digits[:4]), int(digits[4:6]), int(digits[6:8]))
@@ -192,7 +208,7 @@ class Calendar:
         if day_first is None and not self.mixed and (first == second or max(first, second) > 12 or match[2] == "."):
             day_first = second <= 12
             if first != second and max(first, second) <= 12:
-                self.notes["Dates with dots were read as day.month.year; date_format= overrides that."] = None
+                self._notes["Dates with dots were read as day.month.year; date_format= overrides that."] = None
         if day_first is None:
             year = "%Y" if len(match[4]) == 4 else "%y"
             cause = "the file mixes day-first and month-first dates" if self.mixed else "day or month may come first"
@@ -216,8 +232,9 @@ class Calendar:
         return datetime.date(self.today.year + ((month, day) < (self.today.month, self.today.day)), month, day)
 
     def _third_friday(self, year: int, month: int) -> datetime.date:
-        self.notes[_THIRD_FRIDAY] = None
-        return datetime.date(year, month, 15 + (4 - datetime.date(year, month, 15).weekday()) % 7)
+        friday = datetime.date(year, month, 15 + (4 - datetime.date(year, month, 15).weekday()) % 7)
+        chosen = self.chosen if self.chosen and (self.chosen.year, self.chosen.month) == (year, month) else None
+        return self.months.setdefault((year, month), chosen or last_trading_day(friday, self.holidays, "NYSE"))
 
 
 class _TwoReadingsError(ValueError):

@@ -1,23 +1,21 @@
 """From a local file or a DataFrame to rows of cells, whatever its compression, encoding and separator."""
 
 import codecs
+import contextlib
 import csv
-import datetime
 import gzip
 import io
 import itertools
-import numbers
 import os
 import re
-import warnings
 import zipfile
-import zlib
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from typing import Any
 
 import pandas as pd
 
-from jspitzer.files.cells import Cell
+from jspitzer.files.cells import Row, cell_of
+from jspitzer.files.workbooks import XLS, XLSX, Sheet, worksheets
 
 # A full index chain has some 30,000 rows. These limits keep the memory of a read to a few gigabytes.
 MAX_BYTES = 500 * 10**6
@@ -34,16 +32,11 @@ _BYTE_ORDER_MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
 }
 
-Row = tuple[int, list[Cell]]  # A line number, from 1, and the cells on that line.
+_CODE_PAGES = {"gb18030": "simplified Chinese", "cp950": "traditional Chinese", "cp932": "Japanese"}
 
 
-class Sheet(NamedTuple):
-    """One way to see a source as rows: a worksheet, or a text split at one separator."""
-
-    rows: Iterator[Row]
-    name: str = ""
-    separator: str = ""
-    notes: tuple[str, ...] = ()
+class _TooLargeError(ValueError):
+    pass
 
 
 def source_name(source: Any) -> str:
@@ -58,19 +51,21 @@ def sheets_of(source: Any, sheet: str | int | None, encoding: str | None) -> lis
     if isinstance(source, pd.DataFrame):
         return [Sheet(_frame_rows(source))]
     data = _unpack(_content(source))
-    if data.startswith(b"PK\x03\x04"):
-        return _worksheets(data, sheet)
+    if data.startswith((XLSX, XLS)):
+        return worksheets(data, sheet)
     if sheet is not None:
-        raise ValueError("sheet= was given, but this is not an xlsx workbook")
+        raise ValueError("sheet= was given, but this is not an Excel workbook")
     text, notes = _decode(data, encoding)
-    lines = _lines(text)
-    return [Sheet(_split(lines, separator), separator=separator, notes=notes) for separator in _SEPARATORS]
+    readings = [(_lines(text), notes), *(_in_other_code_pages(data) if notes else ())]
+    return [
+        Sheet(_split(lines, mark), separator=mark, notes=notes) for lines, notes in readings for mark in _SEPARATORS
+    ]
 
 
 def check_limit(count: int, limit: int, what: str) -> None:
     """Refuse a source with more than `limit` of something."""
     if count > limit:
-        raise ValueError(f"it is too large: the limit is {limit:,} {what}")
+        raise _TooLargeError(f"it is too large: the limit is {limit:,} {what}")
 
 
 def _content(source: Any) -> bytes:
@@ -94,18 +89,21 @@ def _read(file: Any) -> bytes:
 
 def _unpack(data: bytes) -> bytes:
     """The one file in a gzip or zip archive. Anything else, a workbook included, stays as it is."""
+    names = []
     try:
         if data.startswith(b"\x1f\x8b"):
             data = _read(gzip.GzipFile(fileobj=io.BytesIO(data)))
-        elif data.startswith(b"PK\x03\x04") and "[Content_Types].xml" not in (zipped := _archive(data)).namelist():
+        elif data.startswith(XLSX) and "[Content_Types].xml" not in (zipped := _archive(data)).namelist():
             names = [name for name in zipped.namelist() if not name.endswith("/") and not name.startswith("__MACOSX")]
-            if len(names) != 1:
-                raise ValueError(f"it is an archive of {len(names)} files, not an xlsx workbook: unpack it first")
-            data = _read(zipped.open(names[0]))
-        if data.startswith(b"PK\x03\x04"):
+            data = _read(zipped.open(names[0])) if len(names) == 1 else b""
+        if data.startswith(XLSX):
             _archive(data)
-    except (OSError, EOFError, RuntimeError, zipfile.BadZipFile, zlib.error) as error:
-        raise ValueError(f"it is a damaged archive or workbook ({error})") from None
+    except (_TooLargeError, MemoryError):
+        raise
+    except Exception as error:  # Each kind of compression has errors of its own.
+        raise ValueError(f"it is a damaged archive or workbook ({str(error)[:200]})") from None
+    if len(names) > 1:
+        raise ValueError(f"it is an archive of {len(names)} files, not an xlsx workbook: unpack it first")
     return data
 
 
@@ -116,8 +114,6 @@ def _archive(data: bytes) -> zipfile.ZipFile:
 
 
 def _decode(data: bytes, encoding: str | None) -> tuple[str, tuple[str, ...]]:
-    if data.startswith(b"\xd0\xcf\x11\xe0"):
-        raise ValueError("it is an old or encrypted Excel workbook: save it as xlsx or CSV")
     if encoding is not None:
         try:
             return data.decode(encoding), ()
@@ -134,6 +130,14 @@ def _decode(data: bytes, encoding: str | None) -> tuple[str, tuple[str, ...]]:
     except UnicodeDecodeError:
         note = "The text is not UTF-8 and was read as Windows-1252; encoding= names another code page."
         return data.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace"), (note,)
+
+
+def _in_other_code_pages(data: bytes) -> Iterator[tuple[list[str], tuple[str, ...]]]:
+    """Further readings of a text that is not Unicode. The names in its header will tell which is right."""
+    for page, language in _CODE_PAGES.items():
+        with contextlib.suppress(UnicodeDecodeError):
+            note = f"The text is not UTF-8 and was read as {language} ({page}); encoding= names another code page."
+            yield _lines(data.decode(page)), (note,)
 
 
 def _lines(text: str) -> list[str]:
@@ -175,21 +179,6 @@ def _split(lines: list[str], separator: str) -> Iterator[Row]:
         index += used
 
 
-def _cell(value: Any) -> Cell:
-    """A typed value as a cell: numbers stay numbers, and all else becomes text."""
-    if type(value) is str:
-        return value
-    if type(value) is float:
-        return value if value == value else ""
-    if value is None or value is pd.NaT or value is pd.NA:
-        return ""
-    if isinstance(value, datetime.timedelta):
-        return f"{value / datetime.timedelta(days=1):f} days"
-    if isinstance(value, numbers.Real) and not isinstance(value, bool) and abs(float(value)) >= 0:
-        return float(value)
-    return str(value)
-
-
 def _frame_rows(frame: pd.DataFrame) -> Iterator[Row]:
     """The rows as `to_csv` would number them. A plain counting index is left out."""
     check_limit(len(frame), MAX_ROWS, "rows")
@@ -200,30 +189,4 @@ def _frame_rows(frame: pd.DataFrame) -> Iterator[Row]:
     headers = [[*names, *frame.columns.get_level_values(level)] for level in range(frame.columns.nlevels)]
     columns = [*index, *(frame.iloc[:, place].astype(object) for place in range(frame.shape[1]))]
     for line, row in enumerate(itertools.chain(headers, zip(*columns, strict=True)), 1):
-        yield line, list(map(_cell, row))
-
-
-def _worksheets(data: bytes, choice: str | int | None) -> list[Sheet]:
-    import openpyxl
-
-    try:
-        with warnings.catch_warnings(action="ignore"):  # They concern styles and extensions, which are not read.
-            sheets = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True).worksheets
-    except Exception as error:  # openpyxl raises whatever its parsers do.
-        raise ValueError(f"it is a damaged workbook ({error})") from None
-    if choice is not None:
-        named = [sheet for sheet in sheets if sheet.title.casefold() == str(choice).casefold()]
-        chosen = named or [sheet for place, sheet in enumerate(sheets) if str(place) == str(choice)]
-        if not chosen:
-            raise ValueError(f"sheet={choice!r} is not among {', '.join(repr(sheet.title) for sheet in sheets)}")
-        sheets = chosen
-    return [Sheet(_worksheet_rows(sheet), name=sheet.title) for sheet in sheets]
-
-
-def _worksheet_rows(sheet: Any) -> Iterator[Row]:
-    sheet.reset_dimensions()  # Some writers state the wrong size.
-    try:
-        for line, row in enumerate(itertools.islice(sheet.iter_rows(values_only=True), 2 * MAX_ROWS), 1):
-            yield line, list(map(_cell, row))
-    except Exception as error:
-        raise ValueError(f"sheet {sheet.title!r} is damaged ({error})") from None
+        yield line, list(map(cell_of, row))

@@ -2,15 +2,18 @@
 
 import contextlib
 import dataclasses
+import datetime
 import itertools
+import re
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from jspitzer.files.cells import text_of
-from jspitzer.files.sources import MAX_COLUMNS, MAX_ROWS, Row, Sheet, check_limit, sheets_of, source_name
+from jspitzer.files.cells import Row, text_of
+from jspitzer.files.sources import MAX_COLUMNS, MAX_ROWS, check_limit, sheets_of, source_name
+from jspitzer.files.workbooks import Sheet
 
 MAX_TITLES = 200  # Rows above the header.
 MAX_CELLS = 30 * 10**6  # In the columns that are read.
@@ -32,6 +35,8 @@ class Table:
     sparse: list[Row]  # The rows below it that are mostly empty, and so may be captions or footers.
     separator: str
     notes: list[str]
+    sheet: str  # Its name, in a workbook.
+    epoch: datetime.date
 
 
 @contextlib.contextmanager
@@ -49,7 +54,7 @@ def listing(names: Sequence[Any], most: int = 12) -> str:
     return ", ".join(shown) + (f" and {len(names) - most:,} more" if len(names) > most else "")
 
 
-def read_table(
+def read_tables(
     source: Any,
     score: Callable[[list[str]], int],
     wanted: Callable[[str], bool] = lambda name: True,
@@ -57,19 +62,43 @@ def read_table(
     sheet: str | int | None = None,
     encoding: str | None = None,
     max_rows: int = MAX_ROWS,
-) -> Table:
-    """The table whose header has the highest `score`, over all separators, sheets and leading rows."""
-    found = [_Header(candidate, score) for candidate in sheets_of(source, sheet, encoding)]
-    complete = [header.sheet.name for header in found if header.score >= COMPLETE and header.sheet.name]
-    if len(complete) > 1:
-        raise ValueError(f"several sheets hold tables ({listing(complete)}): choose one with sheet=")
-    if not any(header.head for header in found):
+) -> list[Table]:
+    """The table of each sheet that has one; or else that whose header has the highest `score`, however it is split."""
+    found = [header for each in sheets_of(source, sheet, encoding) if (header := _Header(each, score)).head]
+    if not found:
         raise ValueError("it is empty")
-    return max((header for header in found if header.head), key=lambda header: header.score).table(wanted, max_rows)
+    best = max(found, key=lambda header: (header.is_plain(), header.score))
+    enough = COMPLETE if best.score >= COMPLETE else COMPLETE // 2
+    headers = [header for header in found if header.sheet.name and header.score >= enough] or [best]
+    tables = [header.table(wanted, max_rows) for header in headers]
+    return [table for table in tables if len(table.lines)] or tables[:1]
+
+
+def read_table(source: Any, score: Callable[[list[str]], int], **options: Any) -> Table:
+    """The one table that `read_tables` finds."""
+    table, *others = tables = read_tables(source, score, **options)
+    if others:
+        raise ValueError(
+            f"several sheets hold tables ({listing([each.sheet for each in tables])}): choose one with sheet="
+        )
+    return table
 
 
 def _is_filled(row: Row) -> bool:
     return any(map(str.strip, map(str, row[1])))
+
+
+def _readings(own: list[str], above: list[str]) -> Iterator[list[str]]:
+    """The names in a row, by itself and as the lower row of a header of two."""
+    yield own
+    if sum(map(bool, own)) < 2:
+        return
+    upper = (above + [""] * len(own))[: len(own)]
+    if not all(own):  # A name that spans both rows stands only in the upper one.
+        yield [name or over for name, over in zip(own, upper, strict=True)]
+    if sum(map(bool, upper)) > 1 and len(set(own)) <= len(own) / 2 + 1:  # One that spans columns, only over the first.
+        spans: Iterator[str] = itertools.accumulate(upper, lambda left, name: name or left)
+        yield [f"{span} {name}".strip() if name else over for name, over, span in zip(own, upper, spans, strict=True)]
 
 
 class _Header:
@@ -82,14 +111,22 @@ class _Header:
         above: list[str] = []
         for place, (_, cells) in enumerate(self.head):
             own = [text_of(cell) for cell in cells[: MAX_COLUMNS + 1]]
-            # In a header of two rows, a name that spans both stands only in the upper one.
-            merged = [name or upper for name, upper in zip(own, above + [""] * len(own), strict=False)]
-            for names in (own, merged) if sum(map(bool, own)) > 1 and not all(own) else (own,):
+            for names in _readings(own, above):
                 if (points := score(names[:_SCORED]) if self._fits(place) else 0) > self.score:
                     self.score, self.place, self.names = points, place, names
             if self.score >= 2 * COMPLETE and place > self.place + 3:
                 break
             above = own
+
+    def is_plain(self) -> bool:
+        """Whether the header is complete and its separator beyond doubt, so that a space is only part of a cell."""
+        names, *below = (cells for _, cells in self.head[self.place :])
+        if self.score < COMPLETE or self.sheet.separator == " ":
+            return False
+        if self.sheet.separator == "  ":
+            joined = any(re.search(r"\d [-\d][\d.-]*$", text_of(cell)) for cells in below for cell in cells)
+            return not joined and all(len(cells) == len(names) for cells in below)
+        return not self.sheet.separator or any(len(cells) > len(names) / 2 for cells in below)
 
     def _fits(self, place: int) -> bool:
         """Any sentence splits at spaces, but only a header then has as many parts as a row below it."""
@@ -114,7 +151,7 @@ class _Header:
             grid = np.array(
                 [cells if len(cells) == width else (cells + [""] * width)[:width] for _, cells in chunk], object
             )
-            sparse += itertools.compress(chunk, (grid != "").sum(axis=1) <= max(1, width // 2))
+            sparse += itertools.compress(chunk, ((grid != "") & (grid != " ")).sum(axis=1) <= max(1, width // 2))
             codes, distinct = pd.factorize(grid[:, places].ravel())
             blocks.append(distinct[codes].reshape(len(chunk), -1))
             overflows = [len(cells) > len(self.names) and _is_filled((line, cells[width:])) for line, cells in chunk]
@@ -123,7 +160,9 @@ class _Header:
         lines, short, long = np.concatenate(facts, axis=1)
         ragged = self._ragged(short > 0, long > 0)
         titles, sheet = self.head[: self.place], self.sheet
-        return Table(names, columns, lines, ragged, titles, sparse, sheet.separator, list(sheet.notes))
+        return Table(
+            names, columns, lines, ragged, titles, sparse, sheet.separator, list(sheet.notes), sheet.name, sheet.epoch
+        )
 
     def _ragged(self, short: np.ndarray, long: np.ndarray) -> np.ndarray:
         """People who type a file leave off empty cells at the end of a row. Among full rows, a short one is damaged."""

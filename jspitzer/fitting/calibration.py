@@ -153,6 +153,7 @@ def _fit(outcome: Outcome, names: list[str], quotes: Quotes | ContractQuotes, lo
         curve=quotes.curve,
         loss=loss,
         date=quotes.date,
+        day_count=quotes.day_count,
     )
     return jax.tree.map(
         lambda leaf: leaf.item() if isinstance(leaf, np.ndarray | np.generic) and not leaf.ndim else leaf, fit

@@ -9,6 +9,7 @@ import jax
 import numpy as np
 
 from jspitzer.fields import Number, Record, as_number
+from jspitzer.files.daycount import ACT_365, DayCount
 from jspitzer.fitting import storage
 from jspitzer.fitting.parameters import named_parameters
 from jspitzer.market import Market
@@ -53,7 +54,7 @@ class Fit(Record):
 
     `model` is a tuple, with one model an expiry, after a fit by expiry. The RMSEs are unweighted whatever the loss, and
     `vol_rmse` is NaN unless the quotes were European. `standard_errors` has an entry for each free parameter, NaN for
-    one at an edge. `date` is that of the quotes, if they have one.
+    one at an edge. `date` is that of the quotes, if they have one, and `day_count` is how they turned days into years.
     """
 
     model: Any
@@ -67,6 +68,7 @@ class Fit(Record):
     curve: Curve
     loss: str = eqx.field(static=True)
     date: datetime.date | None = eqx.field(static=True)
+    day_count: DayCount = eqx.field(static=True, default=ACT_365)
 
     def __repr__(self) -> str:
         parameters = ", ".join(f"{name}={_short(value)}" for name, value in self.parameters.items())

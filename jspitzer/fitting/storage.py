@@ -14,12 +14,13 @@ import numpy as np
 from jspitzer import models
 from jspitzer.fields import Times, batch_shape, finite, positive
 from jspitzer.files.atomic import write_atomically
+from jspitzer.files.daycount import ACT_365, DayCount
 from jspitzer.fitting.parameters import named_parameters
 from jspitzer.fitting.targets import LOSSES
 from jspitzer.models import Model
 from jspitzer.quotes.curve import Curve
 
-FORMAT, VERSION = "jspitzer fit", 1
+FORMAT, VERSION = "jspitzer fit", 2  # Version 2 adds the day count. A fit in Act/365 is still saved as version 1.
 
 _MAX_BYTES = 2**28  # The residuals of three million quotes.
 _NON_FINITE = {None: math.nan, "inf": math.inf, "-inf": -math.inf}
@@ -49,7 +50,9 @@ def _fields(record: Any) -> dict[str, Any]:
 
 def save(path: str | os.PathLike[str], fit: Mapping[str, Any]) -> None:
     """Write the fields of a fit, one entry a line, once it is sure that its model can be read back."""
-    entries = {"format": FORMAT, "version": VERSION, **fit}
+    entries = {"format": FORMAT, "version": 1, **fit}
+    if (day_count := entries.pop("day_count")) != ACT_365:
+        entries |= {"version": 2, "day_count": day_count._asdict()}
     entries |= {"curve": _fields(fit["curve"]), "residuals": fit["residuals"]._asdict()}
     try:
         entries = plain(entries)
@@ -134,7 +137,13 @@ def _fit(entries: dict[str, Any]) -> dict[str, Any]:
         "curve": curve,
         "loss": entries["loss"],
         "date": None if date is None else datetime.date.fromisoformat(date),
+        "day_count": _day_count(_entry(entries, "day_count", dict)) if entries["version"] > 1 else ACT_365,
     }
+
+
+def _day_count(entries: dict[str, Any]) -> DayCount:
+    holidays = [datetime.date.fromisoformat(day) for day in _entry(entries, "holidays", list)]
+    return DayCount.of(_entry(entries, "weekend", float, int), holidays)
 
 
 def _curve(entries: dict[str, Any]) -> Curve:

@@ -10,6 +10,7 @@ import numpy as np
 from jspitzer.contracts import Contract, European
 from jspitzer.engines.base import Method
 from jspitzer.fields import Number, Record, Rule, as_number, batch_shape, is_double, known, non_negative
+from jspitzer.files.daycount import ACT_365
 from jspitzer.market import Market
 from jspitzer.models import Model
 from jspitzer.pricing import price
@@ -34,6 +35,7 @@ class ContractQuotes(Record):
     ask: Number
     curve: Curve
     date = None
+    day_count = ACT_365
 
     @classmethod
     def of(cls, given: Any) -> Self:

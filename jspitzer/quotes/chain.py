@@ -7,17 +7,19 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from jspitzer.files.dates import Calendar
+from jspitzer.files.daycount import ACT_365
 from jspitzer.files.sources import check_limit
 from jspitzer.files.tables import blaming, listing
 from jspitzer.kinds import SIGNS
-from jspitzer.quotes import cleaning, units
+from jspitzer.quotes import cleaning, deltas, forwards, underlyings, units
 from jspitzer.quotes.arbitrage import free_of_arbitrage
 from jspitzer.quotes.expiries import written
-from jspitzer.quotes.forwards import curve_of
+from jspitzer.quotes.maturities import by_day_count
 from jspitzer.quotes.quotes import Quotes
 from jspitzer.quotes.rates import rates_at
 from jspitzer.quotes.reading import Reading
-from jspitzer.quotes.records import records_of
+from jspitzer.quotes.sheets import records_in
 
 MAX_EXPIRIES = 20_000
 
@@ -28,31 +30,38 @@ def quotes_in(sources: list[Any], reading: Reading) -> Quotes:
         raise ValueError("there is no file to read: the list is empty")
     frames = []
     for source in sources:
-        with blaming(source):
-            frames.append(records_of(source, reading, among_others=len(sources) > 1))
-    with blaming(sources[0]) if len(sources) == 1 else contextlib.nullcontext():
+        with blaming(source), reading.gathering():
+            frames.append(records_in(source, reading, among_others=len(sources) > 1))
+    with blaming(sources[0]) if len(sources) == 1 else contextlib.nullcontext(), reading.gathering():
         return _cleaned(pd.concat(frames, ignore_index=True), reading)
 
 
 def _cleaned(quotes: pd.DataFrame, reading: Reading) -> Quotes:
-    days = quotes["date"].dropna().unique()
-    if len(days) > 1:
-        raise ValueError(f"the files have different quote dates ({listing(written(days))}): date= sets one for all")
-    today = datetime.date.fromordinal(int(days[0])) if len(days) else None
-    quotes = cleaning.one_underlying(quotes, reading)
+    today = _today(quotes, reading)
+    if reading.expiry is not None:
+        wanted = Calendar((), reading.date_format).argument("expiry", reading.expiry).toordinal()
+        quotes = reading.drop(quotes, quotes["expiry"] != wanted, "of another expiry")
+    quotes = underlyings.one_underlying(quotes, reading)
     listed = np.unique(quotes["maturity"])
     check_limit(len(listed), MAX_EXPIRIES, "expiries")
     quotes = cleaning.live_markets(quotes.assign(sign=quotes["sign"].fillna(SIGNS[reading.kind])), reading)
     quotes, spot = _with_spot(quotes, reading)
     quotes = units.with_units(quotes, spot, reading)
     if (quotes["sign"].isna() & (quotes["unit"] == "price")).any():
-        raise ValueError("nothing says whether these are calls or puts: give kind=, or values='vol' for volatilities")
+        reading.lack("nothing says whether these are calls or puts: give kind=, or values='vol' for volatilities")
     cleaning.check_kinds(quotes)
+    forwards.note_needs(quotes, spot, reading)
+    reading.demand()
 
     maturities = np.unique(quotes["maturity"])
     rates, dividends = (rates_at(name, maturities, listed, today, reading) for name in ("rate", "dividend"))
-    quotes = units.in_money(quotes, spot, None if rates is None else pd.Series(rates, maturities), reading)
-    curve = curve_of(quotes, spot, rates, dividends, reading)
+    underlyings.check_one_market(quotes)
+    if quotes["delta"].isna().all():
+        quotes = units.in_money(quotes, spot, None if rates is None else pd.Series(rates, maturities), reading)
+    if quotes["style"].isin(["A", "AMERICAN"]).any():
+        reading.note("The file marks options as American. They are treated as European, which overstates volatilities.")
+    curve = forwards.curve_of(quotes, spot, rates, dividends, reading)
+    quotes = deltas.with_strikes(quotes, curve, reading)
     if not quotes["strike"].between(curve.spot / 10, curve.spot * 10).any():
         raise ValueError(
             f"no strike is near the spot {curve.spot:.6g}: check spot=, and decimal= if there are thousands"
@@ -62,6 +71,8 @@ def _cleaned(quotes: pd.DataFrame, reading: Reading) -> Quotes:
             paired=False
         )
     quotes = free_of_arbitrage(cleaning.with_vols(quotes, curve), reading)
+    forwards.check_plausible(curve, reading)
+    quotes = by_day_count(quotes, today, reading)
 
     names = ("strike", "maturity", "price", "vol", "bid", "ask", "rate", "dividend")
     quotes = quotes.rename(columns={"mid": "price"})
@@ -72,14 +83,29 @@ def _cleaned(quotes: pd.DataFrame, reading: Reading) -> Quotes:
         date=today,
         notes=tuple(reading.notes),
         drops=tuple(reading.dropped.items()),
+        day_count=reading.day_count,
     )
+
+
+def _today(quotes: pd.DataFrame, reading: Reading) -> datetime.date | None:
+    days = quotes["date"].dropna().unique()
+    if len(days) > 1:
+        reading.lack(f"its parts have different quote dates ({listing(written(days))}): date= sets one for all")
+    elif not len(days) and reading.day_count != ACT_365:
+        reading.lack("weekend= needs the quote date, to tell which days are which: give date=")
+    return datetime.date.fromordinal(int(days[0])) if len(days) else None
 
 
 def _with_spot(quotes: pd.DataFrame, reading: Reading) -> tuple[pd.DataFrame, float | None]:
     """The spot, if known. A price of the underlying that changes with the expiry alone is a forward."""
     stated = quotes["spot"].dropna()
     if stated.empty:
-        return quotes, reading.spot
+        titled = quotes["titled"].dropna()
+        if titled.max() > 1.05 * titled.min():
+            raise ValueError(
+                f"its titles give spots from {titled.min():g} to {titled.max():g}, so it mixes dates or underlyings"
+            )
+        return quotes, float(titled.median()) if len(titled) else reading.spot
     by_expiry = stated.groupby(quotes["maturity"])
     within = (by_expiry.max() / by_expiry.min()).median() - 1
     between = by_expiry.median().max() / by_expiry.median().min() - 1

@@ -1,4 +1,4 @@
-"""Which quotes to keep: those on one underlying, with a live and two-sided market, each once."""
+"""Which quotes to keep: those with a live and two-sided market, each once."""
 
 from collections.abc import Callable
 from typing import Any
@@ -6,37 +6,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from jspitzer.files.tables import listing
 from jspitzer.market import Market
 from jspitzer.pricing.black import black_price, black_vega, black_vol
 from jspitzer.quotes.curve import Curve
 from jspitzer.quotes.reading import Reading
-from jspitzer.quotes.rows import ticker_of
-from jspitzer.quotes.symbols import underlying_of
 from jspitzer.quotes.units import rising_share
 
 _CONTRACT = ["maturity", "strike", "sign"]
 _BATCH = 2048  # Black's formula is compiled once, for this many quotes.
-
-
-def one_underlying(quotes: pd.DataFrame, reading: Reading) -> pd.DataFrame:
-    """The quotes on `underlying=`, which is needed if there are several. A weekly series is not another underlying."""
-    names = quotes["underlying"].where(quotes["underlying"] != "", quotes["root"])
-    roots = set(names.unique()) - {""}
-    wanted = None if reading.underlying is None else ticker_of(str(reading.underlying))
-    families = names.map({name: underlying_of(name, roots) for name in roots | {""}})
-    if wanted is None:
-        if len(distinct := sorted(set(families.unique()) - {""})) > 1:
-            raise ValueError(f"it holds options on {listing(distinct)}: choose one with underlying=")
-    elif (chosen := (families == wanted) | (names == wanted) | (quotes["root"] == wanted)).any():
-        quotes = reading.drop(quotes, ~chosen, "on another underlying")
-    else:
-        raise ValueError(
-            f"underlying={reading.underlying!r} is not among those that it names: {listing(sorted(roots)) or 'none'}"
-        )
-    if quotes["style"].isin(["A", "AMERICAN"]).any():
-        reading.note("The file marks options as American. They are treated as European, which overstates volatilities.")
-    return quotes.assign(series=quotes["root"] + " " + quotes["series"] + " " + names)
 
 
 def live_markets(quotes: pd.DataFrame, reading: Reading) -> pd.DataFrame:
@@ -45,6 +22,8 @@ def live_markets(quotes: pd.DataFrame, reading: Reading) -> pd.DataFrame:
         raise ValueError("every option has expired by the quote date: check date= and date_format=")
     quotes = reading.drop(quotes, quotes["maturity"] <= 0, "expired")
     unquoted = quotes["bid"].isna() & quotes["ask"].isna()
+    quotes = reading.drop(quotes, unquoted & quotes["idle"] & (quotes["mid"] > 0), "never traded")
+    unquoted = unquoted[quotes.index]
     quotes = quotes.assign(mid=quotes["mid"].where(unquoted, (quotes["bid"] + quotes["ask"]) / 2))
     quoted = (quotes["ask"] > 0) | (quotes["mid"] > 0)
     quotes["paired"] = _both_kinds(quotes, quoted)

@@ -1,15 +1,17 @@
-"""When quotes were taken and when they expire, from columns, symbols, captions, titles or the file's name."""
+"""When quotes expire, from columns, symbols, captions, titles, or the name of the sheet or the file."""
 
 import datetime
 import re
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from jspitzer.files.cells import Cell, Numbers, each, is_missing, is_number, number_of, text_of, word_of
-from jspitzer.files.dates import YEAR, Calendar, dates_in, in_years, is_date, tenor_of
-from jspitzer.files.tables import listing
+from jspitzer.files.clock import time_of
+from jspitzer.files.dates import Calendar, dates_in, is_date, months_in
+from jspitzer.files.tenors import in_years, tenor_of
 from jspitzer.quotes.headers import TIMES
 from jspitzer.quotes.layouts import Block, Column
 from jspitzer.quotes.reading import Reading
@@ -37,37 +39,11 @@ def seconds_of(cell: Cell) -> float:
     return float(text) if re.fullmatch(r"[0-9]{1,20}(\.[0-9]+)?", text) else 0.0
 
 
-def quote_date(days: np.ndarray, titles: list[Remark], calendar: Calendar, reading: Reading) -> datetime.date | None:
-    """The caller's date, or else the only one in the date column (`days`), or else the one in the titles."""
-    distinct = np.unique(days[~np.isnan(days)])
-    if reading.date is not None:
-        date = calendar.argument("date", reading.date)
-        if len(distinct) > 1 and date.toordinal() not in distinct:
-            raise ValueError(f"date={date} is not among the quote dates {listing(written(distinct))}")
-        if len(distinct) == 1 and date.toordinal() != distinct[0]:
-            reading.note(f"The file's quote date is {written(distinct)[0]}, but date={date} was used.")
-        return date
-    if len(distinct) > 1:
-        raise ValueError(f"it holds quotes of several dates ({listing(written(distinct), 6)}): choose one with date=")
-    if len(distinct):
-        return datetime.date.fromordinal(int(distinct[0]))
-    for wanted in ("quote", ""):  # The day of an export says nothing of the age of its quotes.
-        dated = [(text, title.line) for title in titles for label, text in title.dates() if label == wanted]
-        found = {day: line for text, line in dated if (day := calendar.date(text))}
-        if len(found) == 1:
-            ((date, line),) = found.items()
-            reading.note(f"The quote date {date} comes from line {line}; date= overrides it.")
-            return date
-        if found:
-            break
-    return None
-
-
 def outside_columns(frame: pd.DataFrame, around: Surroundings, calendar: Calendar) -> Callable[[], np.ndarray]:
     """The means to get each row's expiry from its symbol or the caption above it, should its columns not tell."""
 
     def in_caption(caption: Remark) -> float:
-        texts = [text for label, text in caption.dates() if label in ("", "expiry")]
+        texts = caption.expiries()
         return days_of(calendar, texts[:1])[0] if texts and around.grouped else np.nan
 
     if (frame["symbol_expiry"] != "").any():
@@ -102,6 +78,30 @@ def expiries_of(
     return days, years
 
 
+def other_clocks(block: Block, numbers: Numbers) -> dict[str, Any]:
+    """Each row's `closing` time of day, and its `days_said` and `years_said`, to check its dates against."""
+    times = (each(time_of, _filled_down(column.cells), object) for column in block.all("closing", "expiry"))
+    # A time in the small hours, or a moment before midnight, only stands for a date in some zone.
+    closing = next((part for part in times if any(time and 6 <= time.hour < 23 for time in set(part))), None)
+    years = block.best("years") or next(filter(holds_times, block.all("expiry")), None)
+    said = {"days_said": block.best("days"), "years_said": years}
+    return {"closing": closing} | {name: numbers.read(at.cells) if at else np.nan for name, at in said.items()}
+
+
+def compare_symbols(frame: pd.DataFrame, calendar: Calendar, reading: Reading) -> None:
+    """Note symbols whose dates are not those of the column. A Saturday may stand for the Friday before."""
+    own = Calendar(frame["symbol_expiry"].unique())
+    own.today = calendar.today
+    days = each(lambda text: date.toordinal() if (date := own.sure(text)) else np.nan, frame["symbol_expiry"])
+    if not own.months and (apart := abs(days - frame["expiry"]) > 2).any():
+        row = apart.idxmax()
+        symbol, column = written([days[row], frame["expiry"][row]])
+        reading.note(
+            f"On line {frame['line'][row]} the symbol's expiry is {symbol}, but the column's, {column}, was used "
+            f"({apart.sum():,} in all); columns={{'expiry': None}} sets the column aside."
+        )
+
+
 def holds_times(column: Column) -> bool:
     """Whether a column has times to expiry whose unit is plain: it is named, or they are fractions of a year."""
     return column.meaning.role != "expiry" or any(0 < number_of(cell) < 1 for cell in column.cells[:1000])
@@ -123,9 +123,10 @@ def _unit(column: Column, times: np.ndarray, reading: Reading, *, dated: bool) -
     unit = _likely_unit(times, whole, word_of(column.name))
     if unit is None:
         examples = ", ".join(f"{time:g}" for time in np.unique(times)[:6])
-        raise ValueError(
+        reading.lack(
             f"the times to expiry ({examples}) have no unit: give time_unit='days', 'weeks', 'months' or 'years'"
         )
+        return "days"
     if unit == "days" or whole:
         reading.note(f"The times to expiry were read as {unit}; time_unit= overrides that.")
     return unit
@@ -142,60 +143,55 @@ def _likely_unit(times: np.ndarray, whole: bool, name: str) -> str | None:
     return None if in_round_steps else "days"
 
 
-def _sole_expiry(titles: list[Remark], file_name: str, calendar: Calendar, reading: Reading) -> float:
-    """The ordinal of the expiry of a table that has only one, and does not repeat it in its rows."""
-    if reading.expiry is not None:
-        return calendar.argument("expiry", reading.expiry).toordinal()
-    today = calendar.today or datetime.date.min
-    in_titles = [(label, text) for title in titles for label, text in title.dates()]
-    for place, texts in (
-        ("a title", [text for label, text in in_titles if label == "expiry"]),
-        ("a title", [text for label, text in in_titles if label == ""]),
-        ("the file's name", [text for _, text in dates_in(file_name.replace("_", "-"))]),
-    ):
-        later = {date for text in texts if (date := _unless_ambiguous(calendar, text)) and date > today}
-        if len(later) == 1:
-            reading.note(f"The expiry {min(later)} comes from {place}; expiry= overrides it.")
-            return min(later).toordinal()
-    after = f" after the quote date {today}" if calendar.today else ""
-    raise ValueError(
-        f"found no expiry{after}: name its column with columns={{'expiry': ...}}, or give expiry= if there is one"
-    )
-
-
-def _unless_ambiguous(calendar: Calendar, text: str) -> datetime.date | None:
-    try:
-        return calendar.date(text)
-    except ValueError:
-        return None
-
-
-def with_maturities(
-    quotes: pd.DataFrame, block: Block, titles: list[Remark], file_name: str, calendar: Calendar, reading: Reading
+def with_expiries(
+    quotes: pd.DataFrame,
+    block: Block,
+    titles: list[Remark],
+    names: dict[str, str],
+    calendar: Calendar,
+    reading: Reading,
 ) -> pd.DataFrame:
-    """The quotes of the quote date, with that `date` if it is known or implied, and with a `maturity` in years."""
-    today = calendar.today.toordinal() if calendar.today else None
-    if quotes["day"].nunique() > 1:
-        quotes = reading.drop(quotes, quotes["day"] != today, "of another date")
-    if quotes["expiry"].isna().all() and quotes["years"].isna().all():
-        column = block.best(*TIMES)
-        if column and reading.expiry is None and not any(map(is_number, column.cells[:100])):
-            example = next(text_of(cell) for cell in column.cells if not is_missing(cell))
-            raise ValueError(
-                f"the expiries in {column.name!r}, such as {example[:40]!r}, are unreadable: give date_format="
-            )
-        quotes = quotes.assign(expiry=float(_sole_expiry(titles, file_name, calendar, reading)))
-    elif reading.expiry is not None:
-        wanted = calendar.argument("expiry", reading.expiry).toordinal()
-        quotes = reading.drop(quotes, quotes["expiry"] != wanted, "of another expiry")
-    if today:
-        return quotes.assign(maturity=((quotes["expiry"] - today) / YEAR).fillna(quotes["years"]), date=float(today))
-    if quotes["years"].isna().all():
-        raise ValueError("found no quote date, which is needed to turn expiry dates into maturities: give date=")
-    years = quotes["years"].groupby(quotes["expiry"])
-    if ((years.max() - years.min()) * YEAR > 0.9).any():
-        raise ValueError("one expiry has several times to expiry, so the quotes are of several dates: keep one date")
-    starts = (quotes["expiry"] - quotes["years"] * YEAR).round()
-    agreed = starts.max() - starts.min() <= 2 and starts.min() > 1  # Years of 365 and 365.25 days differ by so much.
-    maturity = years.transform("median").fillna(quotes["years"])
-    return quotes.assign(maturity=maturity, date=starts.min() if agreed else np.nan)
+    """`quotes`, with the one expiry that the table has if its rows do not give it. `names` are by their owners."""
+    if quotes["expiry"].notna().any() or quotes["years"].notna().any():
+        return quotes
+    column = block.best(*TIMES)
+    if column and reading.expiry is None and not any(map(is_number, column.cells[:100])):
+        example = next(text_of(cell) for cell in column.cells if not is_missing(cell))
+        raise ValueError(
+            f"the expiries in {column.name!r}, such as {example[:40]!r}, are unreadable: give date_format="
+        )
+    if calendar.chosen and "sheet" not in names:
+        return quotes.assign(expiry=float(calendar.chosen.toordinal()))
+    today = calendar.today or datetime.date.min
+    for place, texts, is_sure in _places(titles, names):
+        months = set(calendar.months)
+        later = {
+            date for text in texts if (date := calendar.sure(text)) and (date > today or (is_sure and date == today))
+        }
+        if len(later) == 1 and (is_sure or (today.year, today.month) not in set(calendar.months) - months):
+            reading.note(f"The expiry {min(later)} comes from {place}; expiry= overrides it.")
+            return quotes.assign(expiry=float(min(later).toordinal()))
+        calendar.months = {month: calendar.months[month] for month in months}
+    if tenor := tenor_of(names.get("sheet", "")):
+        return quotes.assign(years=tenor)
+    if calendar.chosen:
+        return quotes.assign(expiry=float(calendar.chosen.toordinal()))
+    where = f" in sheet {names['sheet']!r}" if "sheet" in names else ""
+    where += f" after the quote date {today}" if calendar.today else ""
+    reading.lack(
+        f"found no expiry{where}: name its column with columns={{'expiry': ...}}, or give expiry= if there is one"
+    )
+    return quotes.assign(expiry=today.toordinal() + 90.0)
+
+
+def _places(titles: list[Remark], names: dict[str, str]) -> Iterator[tuple[str, list[str], bool]]:
+    """Where an expiry may stand, the best first; what stands there; and whether that is surely not the quote date."""
+    in_titles = [(label, text) for title in titles for label, text in title.dates()]
+    yield "a title", [text for label, text in in_titles if label == "expiry"], True
+    yield "a title", [text for label, text in in_titles if label == ""], False
+    for owner, name in names.items():
+        name = name.replace("_", "-")
+        yield f"the {owner}'s name", re.findall(r"exp[a-z]*[- ]?(\d[\d-]{4,8}\d)(?!\d)", name.lower()), True
+        texts = [text for _, text in dates_in(name)] or months_in(name) or [name] * (owner == "sheet" and len(name) > 5)
+        yield f"the {owner}'s name", texts, owner == "sheet"
+    yield "a title", [text for title in titles if not title.dates() for text in title.expiries()], False

@@ -6,34 +6,41 @@ from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 from jspitzer.files.cells import is_number, text_of, word_of
-from jspitzer.files.dates import is_date, tenor_of
+from jspitzer.files.dates import is_date
 from jspitzer.files.tables import COMPLETE
+from jspitzer.files.tenors import tenor_of
+from jspitzer.kinds import kind_in, kind_of
+from jspitzer.quotes.pillars import are_pillars, pillar_of
 
 _END = "(?:expiry|expiration|expire|expir|exp|maturity|mat)"
 _SPAN = f"(?:{_END}|t|ttm|tenor|time|timeto{_END})(?:in)?"
 _VOL = "(?:iv|ivol|ivm|imp(?:l|lied)?vol(?:atility|a)?|volatility|sigma|(?:implizite)?volatilitat|volatilite)"
-_BID, _ASK = "(?:bid|geld|geldkurs|achat|demanda|denaro)", "(?:ask|offer|brief|briefkurs|vente|oferta|lettera)"
+_BID = "(?:bid|geld|geldkurs|achat|demanda|denaro|[买買][入一]?[价價]|买一|最[後后]最佳買價|買気配)"
+_ASK = "(?:ask|offer|brief|briefkurs|vente|oferta|lettera|[卖賣][出一]?[价價]|卖一|最[後后]最佳賣價|売気配)"
 _ASSET = "(?:underlier|undrlyg|under|undl?|stock|stk|index|spot|asset|share|(?:active)?underlying(?:asset|stock)?)"
 
 # For each role, patterns for its names as `word_of` gives them, from the best name to the worst.
 _NAMES = {
     "strike": (
         "strikes?|strk|strkpric|strikepr|exerciseprice|basispreis|ausubungspreis|prixdexercice|precio(?:de)?ejercicio",
-        "k|x",
+        "k|x|exprice|exercise(?:level|px)|strikelevel|ausubungskurs|prezzodiesercizio|(?:行[权權使]|[执執]行|履[约約]|権利行使)[价價価]格?",
     ),
     "moneyness": ("moneyness",),
     "expiry": (
         f"{_END}(?:date|dt|day|time|timestamp|datetime)?|expiries|expires|maturities|exdate|xprydt|enddate",
-        "verfall(?:stag|sdatum|stermin)?|falligkeit|echeance|vencimiento|scadenza|contractdate|lasttradedateorcontractmonth",
+        "verfall(?:stag|sdatum|stermin)?|falligkeit|echeance|vencimiento|scadenza|contractdate|lasttradedateorcontractmonth"
+        "|到期日期?|到期月份|合[约約]月份|行权日|限月|lasttradingday|deliverydate",
         f"(?:{_END}|contract|delivery)month|{_END}unix|ttm|tte|tau|t|texp|timeto{_END}|tenor|term|(?:rest)?laufzeit",
         "time",
     ),
-    "days": (f"dte|dtm|days|tage|days(?:left|(?:to|until|till){_END})|{_SPAN}days",),
+    "days": (
+        f"dte|dtm|days|tage|days(?:left|(?:to|until|till){_END})|{_SPAN}(?:days?|d)|(?:calendar|remaining)days|剩[余餘]天[数數]",
+    ),
     "months": (f"months|monthsto{_END}|{_SPAN}months",),
     "years": (f"yte|years|yearfrac(?:tion)?|yearsto{_END}|{_SPAN}(?:years?|yrs?|y)",),
     "kind": (
         "kind|(?:callput|putcall|callorput|putorcall|cp|pc)(?:flag|ind|indicator)?",
-        "type?|tp|tipo|right|flag|side|art|optionsart",
+        "type?|tp|tipo|right|flag|side|art|optionsart|(?:期权|合约)?类型|買賣權|购沽",
     ),
     "iscall": ("iscall",),
     "bid": (_BID, f"clos(?:e|ing){_BID}|{_BID}close|{_BID}1"),
@@ -41,31 +48,46 @@ _NAMES = {
     "price": (
         "mid|midpoint|midquote|mitte",
         "mark|price|prices|px|premium|preis|prix|precio|prezzo|kurs|pramie|marketprice",
-        "(?:daily)?settle(?:ment|m)?|settlepr|sttlmpric|abrechnungspreis|value|quote",
+        "(?:daily)?settle(?:ment|m)?|settlepr|sttlmpric|abrechnungspreis|value|quote|今?[结結]算[价價]",
     ),
-    "last": ("last|lastsale|lasttraded?|latest|ltp|letzter|dernier", "close|closing|clspric|schlusskurs"),
+    "last": (
+        "last|lastsale|lasttraded?|latest|ltp|letzter|dernier|ultimo|最新[价價]?|现价|成交[价價]|現在値",
+        "close|closing|clspric|schlusskurs|今?收[盘盤][价價]?|終値",
+    ),
     "bid_vol": (f"{_BID}(?:{_VOL}|vol)|(?:{_VOL}|vol){_BID}|ivb",),
     "ask_vol": (f"{_ASK}(?:{_VOL}|vol)|(?:{_VOL}|vol){_ASK}|iva",),
-    "vol": (f"(?:mid|mark|market|bs|black)?{_VOL}(?:mid)?|(?:mid|mark|market|bs|black)vol", "vols?|vola"),
+    "vol": (
+        f"(?:mid|mark|market|bs|black)?{_VOL}(?:mid)?|(?:mid|mark|market|bs|black)vol|[隐隱]含波[动動]率",
+        "vols?|vola",
+    ),
     "date": (
-        "(?:quote|trade|trading|valuation|value|pricing|data|asof|snapshot|business|observation)(?:date|day|dt)|asof",
-        "date|datum|fecha|traddt|handelstag",
+        "(?:quote|trade|trading|valuation|value|pricing|data|asof|snapshot|business|observation)(?:date|day|dt)|asof"
+        "|(?:date|time)(?:pulled|downloaded|fetched|retrieved|scraped)|(?:pull|download|fetch|retrieval|scrape)(?:date|time)"
+        "|(?:pulled|downloaded|fetched|retrieved|scraped)(?:at|on)?",
+        "date|datum|fecha|traddt|handelstag|日期|交易日期?",
         "(?:quote|snapshot)?(?:datetime|timestamp)|(?:quote|snapshot)(?:time|readtime|unixtime)",
     ),
-    "spot": (f"spot|s|s0|{_ASSET}(?:price|px|pric|last|close|value|level|mid|spot)(?:price)?|basiswertkurs",),
+    "spot": (
+        f"spot|s|s0|{_ASSET}(?:price|px|pric|last|close|value|level|mid|spot)(?:price)?|basiswertkurs|[标標]的(?:最新|收盘)?[价價]格?",
+    ),
     "spot_bid": (f"{_ASSET}bid",),
     "spot_ask": (f"{_ASSET}ask",),
     "forward": ("(?:implied|imp|i)?(?:forward|fwd)|f|futures?",),
-    "rate": ("r|rf|rate|irate|(?:interest|riskfree|zero)(?:rate)?|zins|zinssatz",),
-    "dividend": ("q|div(?:idend)?(?:yield|rate)|dividend",),
+    "rate": ("r|rf|rate|irate|(?:interest|riskfree|zero)(?:rate)?|zins|zinssatz|domesticrate|rd",),
+    "dividend": ("q|div(?:idend)?(?:yield|rate)|dividend|foreignrate",),
     "symbol": (
         "symbol|sym|ticker",
-        "instrument(?:name|id)?|instid|contract|option|security|code|localsymbol|tradingsymbol",
-        "name|description|id",
+        "instrument(?:name|id)?|instid|contract|option|security|code|localsymbol|tradingsymbol|(?:合约|交易|期权)?代码",
+        "name|description|id|(?:合约|期权)?(?:名称|简称)",
     ),
-    "underlying": ("(?:underlying|undl?|root|act|stock)(?:symbol|ticker|name)|underlying|stock|tckrsymb|secid",),
+    "underlying": (
+        "(?:underlying|undl?|root|act|stock)(?:symbol|ticker|name)|underlying|stock|tckrsymb|secid|underlier|basiswert|[标標]的(?:代码|名称)?",
+    ),
     "series": ("root|tradingclass|amsettlement",),
     "style": ("(?:exercise)?style|exercisetype",),
+    "product": ("(?:instrument|security|sec|product|asset)type|fininstrmtp",),
+    "volume": ("(?:total|traded|trade)?volume|volm|volu|ttltradgvol|(?:noof)?contracts|umsatz|成交量|出来高",),
+    "interest": ("oi|openint(?:erest)?|opnintrst|持[仓倉]量|未沖銷契約數|建玉",),
 }
 _BEFORE = "(?:details|lastquote|day)?(?:option|optn|opt|contract|best|px)?"
 _AFTER = "(?:price|px|prc)?(?:eod|1545|usd|eur|inr|btc|eth|pct|percent)?"
@@ -74,7 +96,8 @@ _PATTERNS = [
     for role, choices in _NAMES.items()
     for rank, names in enumerate(choices)
 ]
-_SIDES = (re.compile(rf"(?P<side>{side})(?P<rest>.+)") for side in ("calls?|puts?", "ce|pe", "c|p"))
+_CHINESE_SIDES = "(?:[认認][购購沽]|看[涨漲跌]|[買賣]權)(?:合约|期权)?"
+_SIDES = (re.compile(rf"(?P<side>{side})(?P<rest>.+)") for side in (f"calls?|puts?|{_CHINESE_SIDES}", "ce|pe", "c|p"))
 _SIDED = (*_SIDES, re.compile(r"(?P<rest>.+?)(?P<side>calls?|puts?|ce|pe|c|p)"))
 
 VALUES = ("bid", "ask", "price", "last", "bid_vol", "ask_vol", "vol")
@@ -107,8 +130,8 @@ def meaning_of(name: str) -> Meaning | None:
     if found := _lookup(word):
         return found
     for match in filter(None, (pattern.fullmatch(word) for pattern in _SIDED)):
-        if (found := _lookup(match["rest"])) and found.role in (*VALUES, "symbol"):
-            return found._replace(side="call" if match["side"][0] == "c" else "put")
+        if (found := _lookup(match["rest"])) and found.role in (*VALUES, "symbol", "volume", "interest"):
+            return found._replace(side=kind_of(match["side"]) or kind_in(match["side"]))
     if (plain := re.sub(r"[(\[][^()\[\]]*[)\]]$", "", name).strip()) and plain != name:
         return meaning_of(plain)
     rows, *columns = re.split(r"[\\/]", name, maxsplit=1)  # The corner of a grid, such as "Strike\Expiry".
@@ -169,7 +192,7 @@ class Vocabulary:
     def wanted(self, name: str) -> bool:
         """Whether a column may be needed."""
         chosen = any(_key(name) == _key(word or "") for pair in self.pairs for word in pair)
-        return bool(chosen or not name or meaning_of(name) or label_of(name))
+        return bool(chosen or not name or meaning_of(name) or label_of(name) or pillar_of(name))
 
     def score(self, header: list[str]) -> int:
         """How much a row looks like the header of quotes."""
@@ -179,7 +202,9 @@ class Vocabulary:
         symbols = "symbol" in roles or any(word_of(name) in ("calls", "puts") for name in header)
         if roles & set(VALUES) and (roles & {"strike", "moneyness"} or (symbols and roles - {"price", "last"})):
             return 2 * COMPLETE + known + 100 * len(roles & {"strike", "bid"})
-        corner = word_of(header[0]) in ("", "unnamed0") or bool(meanings[0] and meanings[0].role in VALUES)
+        if not roles & {"strike", "moneyness"} and are_pillars(header):
+            return 2 * COMPLETE + known + sum(pillar_of(name) is not None for name in header)
+        corner = word_of(header[0]) in ("", "unnamed0", "delta") or bool(meanings[0] and meanings[0].role in VALUES)
         if not corner and not roles & {"strike", "moneyness", *TIMES}:
             return known
         labels = sum(label_of(name) is not None for name in header)

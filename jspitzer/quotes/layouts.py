@@ -1,4 +1,4 @@
-"""Three layouts (a quote a row, calls beside puts, a grid), each brought to blocks of one quote a row."""
+"""Four layouts (a quote a row, calls beside puts, a grid, a surface by delta), brought to blocks of one quote a row."""
 
 import dataclasses
 import re
@@ -9,14 +9,18 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from jspitzer.files.cells import Cell, each, is_missing, is_number, number_of, text_of, word_of
-from jspitzer.files.dates import UNITS, is_date
+from jspitzer.files.cells import Cell, Numbers, each, is_missing, is_number, number_of, text_of, word_of
+from jspitzer.files.clock import is_time
+from jspitzer.files.dates import is_date
 from jspitzer.files.tables import Table, listing
+from jspitzer.files.tenors import UNITS
 from jspitzer.kinds import kind_in, kind_of
 from jspitzer.quotes.headers import TIMES, VALUES, Meaning, Vocabulary, label_of
-from jspitzer.quotes.symbols import terms_of
+from jspitzer.quotes.pillars import are_pillars, pillar_of, vols_by_delta
+from jspitzer.quotes.symbols import indian_terms_of, terms_of
 
 _SAMPLE = 50  # Distinct cells that show what a column holds.
+_HIGHEST_DECIMAL_VOL = 0.5  # For a currency: a pegged one may be quoted at under 1%.
 
 
 class Column(NamedTuple):
@@ -47,7 +51,7 @@ class Block:
         return next(iter(self.all(*roles)), None)
 
 
-def blocks_of(table: Table, vocabulary: Vocabulary, spot: float | None) -> list[Block]:
+def blocks_of(table: Table, vocabulary: Vocabulary, spot: float | None, decimal: str | None) -> list[Block]:
     """The quotes of a table, as one block, or as one of calls and one of puts."""
     meanings = vocabulary.meanings(table.header)
     if absent := vocabulary.absent(table.header):
@@ -57,6 +61,15 @@ def blocks_of(table: Table, vocabulary: Vocabulary, spot: float | None) -> list[
     }
     named = [Column(table.header[at], meaning, table.columns[at]) for at, meaning in enumerate(meanings) if meaning]
     columns = [column for column in map(_confirmed, named) if column]
+    if not any(column.meaning.role in ("strike", "moneyness") for column in columns) and are_pillars(table.header):
+        return [_surface(table, columns, decimal)]
+    if labels and are_pillars(_sample(table.columns[0])):
+        return [_surface(_turned(table, labels), [], decimal)]
+    if any(
+        column.meaning.role in ("price", "last") and not _is_premium(column) and _sample(column.cells)
+        for column in columns
+    ):
+        columns = [column for column in columns if not _is_premium(column)]
     if labels and not any(meaning and meaning.role in VALUES for meaning in meanings[1:]):
         others = [at for at, name in enumerate(table.header) if at and not meanings[at] and at not in labels]
         if others := [at for at in others if table.header[at] or _sample(table.columns[at])]:
@@ -72,8 +85,15 @@ def blocks_of(table: Table, vocabulary: Vocabulary, spot: float | None) -> list[
         raise ValueError(
             f"found no {' or '.join(lacking)} column among {listing(table.header, 30)}: "
             f"the table needs a header, and columns={{{example}}} gives names that are unusual"
+            + " (and encoding= the code page)"
+            * bool(table.notes)
         )
     return _sides(table, columns)
+
+
+def _is_premium(column: Column) -> bool:
+    """Beside another price, a "Premium" is as often the time value, or the price of a whole contract."""
+    return "premium" in word_of(column.name) and column.meaning.rank >= 0 and column.meaning.role == "price"
 
 
 def _sample(cells: np.ndarray) -> list[Cell]:
@@ -102,11 +122,17 @@ def _confirmed(column: Column) -> Column | None:
 def _role_by_content(column: Column, sample: list[Cell]) -> str | None:
     """A "Ticker", a "Type" or a "Calls" may hold one of several things."""
     role, rank, _ = column.meaning
-    if role in ("symbol", "underlying", "price") and _mostly(terms_of, sample):
+    if role in ("symbol", "underlying", "price") and _mostly(
+        lambda cell: terms_of(cell) or indian_terms_of(cell), sample
+    ):
         return "symbol"
     if role == "symbol":
         is_ticker = rank < 2 and not any(re.search(r"\d{3}|[-\s]\d", text_of(cell)) for cell in sample)
-        return "kind" if _mostly(kind_of, sample) else "underlying" if is_ticker else None
+        return "kind" if _mostly(kind_of, sample) else "underlying" if is_ticker else "label"
+    if role in ("expiry", "date") and _mostly(is_time, sample):
+        return "clock" if role == "date" or rank == 3 else "closing"
+    if role == "kind" and _mostly(lambda cell: word_of(cell) in ("american", "european"), sample):
+        return "style"
     if role == "underlying" and word_of(column.name) in ("underlying", "stock") and _mostly(is_number, sample):
         return "spot"
     if word_of(column.name) == "price" and len(column.cells) > 4 and (column.cells == sample[0]).all():
@@ -115,6 +141,7 @@ def _role_by_content(column: Column, sample: list[Cell]) -> str | None:
         "kind": lambda cell: rank == 0 or kind_of(cell) or kind_in(text_of(cell)) or text_of(cell) in ("1", "-1"),
         "expiry": lambda cell: rank < 3 or 0 < number_of(cell) < 1,  # "Time" is more often a time of day.
         "date": lambda cell: rank == 0 or is_date(cell),
+        "volume": is_number,
         "price": is_number,
         "last": is_number,
     }
@@ -144,7 +171,7 @@ def _sides(table: Table, columns: list[Column]) -> list[Block]:
     if len(sides) == 2 or (sides and not priced):
         shared = [column for column in firsts if column.meaning.role not in (*VALUES, "kind")]
         return [Block(shared + marked[side], table.lines, table.ragged, side) for side in sides]
-    symbols = [column for group in marked.values() for column in group if column.meaning.role == "symbol"]
+    symbols = [column for group in marked.values() for column in group if column.meaning.role in ("symbol", "label")]
     return [Block(firsts + symbols, table.lines, table.ragged)]
 
 
@@ -190,3 +217,37 @@ def _row_role(table: Table, labels: list[str], spot: float | None) -> str:
             "write 'strike' or 'expiry' above its first column"
         )
     return plain[0]
+
+
+def _surface(table: Table, columns: list[Column], decimal: str | None) -> Block:
+    """A quote for each tenor and delta. Its strike only keeps the quotes in order until the forward is known."""
+    places = [place for place, name in enumerate(table.header) if pillar_of(name)]
+    cells = np.stack([table.columns[place] for place in places], axis=1)
+    marked = each(lambda cell: "%" in text_of(cell), cells.ravel(), bool)
+    figures = Numbers(cells.T, table.separator, decimal).read(cells.ravel()) * np.where(marked, 100, 1)
+    vols = vols_by_delta([table.header[place] for place in places], figures.reshape(cells.shape))
+    if marked.any() or vols[0.0].median() > _HIGHEST_DECIMAL_VOL:
+        table.notes.append("The volatilities were read as percentages.")
+        vols /= 100
+    columns = [  # Here "rf" is the foreign rate, not the risk-free one.
+        column._replace(meaning=Meaning("dividend")) if word_of(column.name) == "rf" else column
+        for column in columns
+        if column.meaning.role not in VALUES
+    ]
+    if not any(column.meaning.role in TIMES for column in columns):
+        columns.append(Column(table.header[0], Meaning("expiry"), table.columns[0]))
+    rows, sides = np.nonzero(np.broadcast_to(vols.notna().any(axis=1).to_numpy()[:, None], vols.shape))
+    deltas = vols.columns.to_numpy(float)[sides]
+    made = {"delta": deltas, "strike": 1 + np.where(deltas, -deltas % 1, 0.5), "vol": vols.to_numpy()[rows, sides]}
+    columns = [column._replace(cells=column.cells[rows]) for column in columns]
+    columns += [Column(role, Meaning(role), values.astype(object)) for role, values in made.items()]
+    return Block(columns, table.lines[rows], table.ragged[rows])
+
+
+def _turned(table: Table, labels: dict[int, str]) -> Table:
+    """A table with tenors across, turned so that they run down. All its rows then count as on its first line."""
+    if table.ragged.any():
+        raise ValueError(f"line {table.lines[table.ragged][0]} has too many or too few cells")
+    cells = [np.array(list(labels.values()), object), *np.stack([table.columns[place] for place in labels], axis=1)]
+    lines, header = np.full(len(labels), table.lines[0]), ["", *map(text_of, table.columns[0])]
+    return dataclasses.replace(table, header=header, columns=dict(enumerate(cells)), lines=lines, ragged=lines < 0)

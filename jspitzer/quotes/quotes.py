@@ -11,6 +11,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from jspitzer.fields import Checked, Number, Record, Rule, known, number, positive
+from jspitzer.files.daycount import ACT_365, DayCount
 from jspitzer.market import Market
 from jspitzer.pricing.black import black_price, black_vol
 from jspitzer.quotes.curve import Curve, backend
@@ -26,7 +27,8 @@ class Quotes(Record):
 
     Each array has one element a quote. `price` is the mid, `vol` its Black–Scholes volatility, and `bid` and `ask` are
     prices, NaN where there is none. `rate` and `dividend` reproduce the forward and the discount factor of the quote's
-    expiry. `notes` says what was assumed in reading a file, and `dropped` what was left out of it.
+    expiry. `notes` says what was assumed in reading a file, and `dropped` what was left out of it. `day_count` has
+    the `weekend` and the `holidays` by which days became years.
     """
 
     is_call: np.ndarray
@@ -42,6 +44,7 @@ class Quotes(Record):
     date: datetime.date | None = eqx.field(static=True, default=None)
     notes: tuple[str, ...] = eqx.field(static=True, default=())
     drops: tuple[tuple[str, int], ...] = eqx.field(static=True, default=())  # `dropped`, in a form that JAX can hash.
+    day_count: DayCount = eqx.field(static=True, default=ACT_365)
 
     @classmethod
     def from_arrays(

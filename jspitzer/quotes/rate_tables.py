@@ -8,8 +8,9 @@ import numpy as np
 import pandas as pd
 
 from jspitzer.files.cells import Numbers, each, is_number, text_of, word_of
-from jspitzer.files.dates import YEAR, Calendar
-from jspitzer.files.tables import COMPLETE, read_table
+from jspitzer.files.dates import Calendar
+from jspitzer.files.tables import COMPLETE, Table, read_table
+from jspitzer.files.tenors import YEAR
 from jspitzer.quotes.expiries import days_of, expiries_of
 from jspitzer.quotes.headers import TIMES, Meaning, meaning_of
 from jspitzer.quotes.layouts import Block, Column
@@ -38,13 +39,14 @@ def as_decimals(rates: np.ndarray, column: Column, reading: Reading) -> np.ndarr
 
 def read_curve(source: Any, name: str, today: datetime.date | None, reading: Reading) -> dict[float, float]:
     """The "rate" or the "dividend" by time in years, from a table of times or dates, and rates or discount factors."""
-    block, separator = _block(source)
+    table = read_table(source, _score)
+    block = _block(table)
     value = block.best("rate", "discount") if name == "rate" else block.best("dividend", "rate", "discount")
     if value is None or not block.best(*TIMES):
         raise ValueError(f"a curve for {name}= needs a column of times (days, years, tenor or date) and one of rates")
-    numbers = Numbers((column.cells for column in block.columns), separator, None)
+    numbers = Numbers((column.cells for column in block.columns), table.separator, None)
     dates = (cell for column in block.all("date", "expiry") for cell in pd.unique(column.cells))
-    calendar = Calendar(dates, reading.date_format)
+    calendar = Calendar(dates, reading.date_format, table.epoch)
     calendar.today = today
     keep = each(is_number, value.cells, bool)
     if dated := block.best("date"):
@@ -53,6 +55,7 @@ def read_curve(source: Any, name: str, today: datetime.date | None, reading: Rea
         if len(np.unique(days[keep])) != 1:
             raise ValueError(f"it has no curve for {today}" if today else "choose one of its curves with date=")
     days, years = expiries_of(block, numbers, calendar, reading, lambda: np.full(len(keep), np.nan))
+    reading.demand()
     if today:
         years = np.where(np.isnan(years), (days - today.toordinal()) / YEAR, years)
     values = numbers.read(value.cells)
@@ -74,11 +77,10 @@ def _score(header: list[str]) -> int:
     return len(roles) + 2 * COMPLETE * bool(roles & {"rate", "dividend", "discount"} and roles & {"date", *TIMES})
 
 
-def _block(source: Any) -> tuple[Block, str]:
-    """The columns of a curve, and their separator. A date is the curve's own, unless nothing else gives its points."""
-    table = read_table(source, _score)
+def _block(table: Table) -> Block:
+    """The columns of a curve. A date is the curve's own, unless nothing else gives its points."""
     roles = {at: role for at, name in enumerate(table.header) if (role := _role(name))}
     if set(roles.values()).isdisjoint(TIMES):
         roles = {at: "expiry" if role == "date" else role for at, role in roles.items()}
     columns = [Column(table.header[at], Meaning(role), table.columns[at]) for at, role in roles.items()]
-    return Block(columns, table.lines, table.ragged), table.separator
+    return Block(columns, table.lines, table.ragged)

@@ -2,11 +2,13 @@
 
 import datetime
 import math
+import warnings
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
+from jspitzer.files.daycount import DayCount
 from jspitzer.quotes.quotes import Quotes, Range
 
 
@@ -29,16 +31,21 @@ def read_quotes(
     decimal: str | None = None,
     encoding: str | None = None,
     sheet: str | int | None = None,
+    weekend: float = 1.0,
+    holidays: Any = (),
+    delta: str | None = None,
+    atm: str | None = None,
+    butterfly: str | None = None,
 ) -> Quotes:
-    """Read and clean option quotes from a local file (text or xlsx), a DataFrame, or a list of them.
+    """Read and clean option quotes from a local file (text or Excel), a DataFrame, or a list of them.
 
-    The table may have a quote a row, calls beside puts, or strikes against expiries, with prices or volatilities.
-    Forwards and discount factors come from put–call parity unless rates are given. What is missing or ambiguous raises
-    a `ValueError` that names the argument to settle it; what was assumed is in the result's `notes`, and what was left
-    out in its `dropped`.
+    The table may have a quote a row, calls beside puts, or strikes or deltas against expiries, with prices or
+    volatilities. Forwards and discount factors come from put–call parity unless rates are given. What is missing or
+    ambiguous raises a `ValueError` that names the arguments to settle it; what was assumed is in the result's `notes`,
+    and what was left out in its `dropped`.
 
     Args:
-        date: The quote date. It overrides the file's, and chooses among several. Maturities are Act/365 from it.
+        date: The quote date. It overrides the file's, and chooses among several. It may have a time of day.
         spot: The price of the underlying.
         rate: Continuously compounded: a number, one number for each expiry, a mapping from years or dates to zero
             rates, a function of the maturity, or the path of a curve file.
@@ -54,18 +61,30 @@ def read_quotes(
         date_format: A `strptime` pattern such as "%d/%m/%Y".
         decimal: The decimal mark, "." or ",".
         encoding: The code page of a text that is neither UTF-8, UTF-16 nor Windows-1252.
-        sheet: The name of a worksheet, or its place from 0.
+        sheet: The name of a worksheet, or its place from 0. By default all that hold quotes are read.
+        weekend: The weight, from 0 to 1, of a day with no trading. 1 is Act/365. Prices, forwards and discount factors
+            do not depend on it; maturities, volatilities and rates are in its years.
+        holidays: The weekdays with no trading: dates, or the path of a file of them.
+        delta: For a surface by delta: "spot" (the default), "forward", "spot-premium" or "forward-premium".
+        atm: Its strike at the money: that of a delta-neutral "straddle" (the default), the "forward" or the "spot".
+        butterfly: Whether its butterflies are "smile" strangles (the default) or "market" strangles.
     """
-    from jspitzer.quotes.chain import quotes_in  # Only now is pandas needed.
+    from jspitzer.files.date_lists import dates_of  # Only now is pandas needed.
+    from jspitzer.quotes import deltas
+    from jspitzer.quotes.chain import quotes_in
     from jspitzer.quotes.reading import Reading
 
     for name, value, allowed in (
         ("kind", kind, ("call", "put")),
         ("values", values, ("price", "vol", "fraction")),
         ("time_unit", time_unit, ("days", "weeks", "months", "years")),
+        ("delta", delta, deltas.DELTAS),
+        ("atm", atm, deltas.ATMS),
+        ("butterfly", butterfly, deltas.BUTTERFLIES),
     ):
         if value is not None and not (isinstance(value, str) and value in allowed):
             raise ValueError(f"{name}= must be {' or '.join(map(repr, allowed))}, but is {value!r}")
+    closed = dates_of("holidays", holidays, date_format)
     reading = Reading(
         date,
         _spot(spot),
@@ -81,10 +100,17 @@ def read_quotes(
         decimal,
         encoding,
         sheet,
+        closed,
+        DayCount.of(weekend, closed),
+        delta,
+        atm,
+        butterfly,
     )
     several = isinstance(source, list | tuple | set) or (hasattr(source, "__next__") and not hasattr(source, "read"))
     with np.errstate(all="ignore"):  # Damaged figures overflow or divide by zero on their way to being refused.
         quotes = quotes_in(list(source) if several else [source], reading)
+    for doubt in reading.doubts:
+        warnings.warn(doubt, stacklevel=2)
     return quotes.select(maturity=maturity, moneyness=moneyness)
 
 

@@ -1,25 +1,26 @@
-"""From one file to a frame with one quote a row, before any judgement of its prices.
+"""From one table to a frame with one quote a row, before any judgement of its prices.
 
 The frame has `line`, `sign` (1 for a call, −1 for a put, NaN if not stated), `strike`, `maturity` and `date` (an
 ordinal); `bid`, `ask` and `mid`, with a `unit` that is "price", "vol", "percent", or "" if the file does not say; and
-`spot`, `forward`, `rate`, `dividend`, `underlying`, `root`, `series` and `style` where the file has them.
+`spot`, `forward`, `rate`, `dividend`, `underlying`, `root`, `label`, `series`, `style` and `delta`
+where the file has them. `titled` is the spot in a title, and `idle` marks what never traded.
 """
 
-import os
 import re
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from jspitzer.files.cells import Numbers, each, text_of, word_of
-from jspitzer.files.dates import Calendar
-from jspitzer.files.sources import source_name
-from jspitzer.files.tables import Table, read_table
-from jspitzer.kinds import SIGNS, kind_in, kind_of
-from jspitzer.quotes import expiries
+from jspitzer.files.cells import Numbers, each, number_of, text_of, word_of
+from jspitzer.files.dates import Calendar, months_in
+from jspitzer.files.tables import Table
+from jspitzer.kinds import SIGNS, kind_of
+from jspitzer.quotes import expiries, quote_date
 from jspitzer.quotes.headers import TIMES, VALUES, Meaning, Vocabulary, label_of, meaning_of
-from jspitzer.quotes.layouts import Block, blocks_of
+from jspitzer.quotes.layouts import Block, Column, blocks_of
+from jspitzer.quotes.maturities import with_maturities
+from jspitzer.quotes.quote_date import Stamp
+from jspitzer.quotes.rate_tables import as_decimals
 from jspitzer.quotes.reading import Reading
 from jspitzer.quotes.rows import frames_of
 from jspitzer.quotes.titles import Surroundings
@@ -28,11 +29,19 @@ _LONGEST_MATURITY = 200  # Years. A time beyond it is not a time.
 _MAX_HEADERS = 20_000  # As many as a chain may have expiries.
 
 
-def records_of(source: Any, reading: Reading, *, among_others: bool) -> pd.DataFrame:
-    """The quotes in `source`, the latest first. If it is `among_others`, its name may tell calls from puts."""
-    vocabulary = Vocabulary(reading.columns)
-    table = read_table(source, vocabulary.score, vocabulary.wanted, sheet=reading.sheet, encoding=reading.encoding)
-    blocks = blocks_of(table, vocabulary, reading.spot)
+def records_of(
+    table: Table,
+    names: dict[str, str],
+    earlier: Stamp | None,
+    vocabulary: Vocabulary,
+    reading: Reading,
+    sheets: list[str],
+) -> tuple[pd.DataFrame, Stamp | None]:
+    """The quotes in one table, and their moment. That of an `earlier` sheet serves if the table has none.
+
+    `names` are those of its "sheet" and its "file", and `sheets` those of all the tables in the file.
+    """
+    blocks = blocks_of(table, vocabulary, reading.spot, reading.decimal)
     reading.note(*table.notes)
     if not len(blocks[0].lines):
         raise ValueError("it has a header, but no quotes below it")
@@ -44,17 +53,29 @@ def records_of(source: Any, reading: Reading, *, among_others: bool) -> pd.DataF
         raise ValueError("no row has a strike above zero: columns= names its column, and decimal= its decimal mark")
     _check_later_headers(table, lines)
 
-    name, around = os.path.basename(source_name(source)), Surroundings(table, lines)
-    quotes, calendar = _dated(blocks, frames, around, numbers, reading)
-    quotes = _meant_as_quotes(quotes, table)
-    quotes = expiries.with_maturities(quotes, blocks[0], around.titles, name, calendar, reading)
+    around = Surroundings(table, lines)
+    calendar = _calendar(table, blocks, frames, around, sheets, reading)
+    stamp = quote_date.stamp_of(blocks, frames, around, calendar, reading) or earlier
+    stamp = stamp or quote_date.in_name(names.get("file", ""), calendar)
+    calendar.today = stamp.date if stamp else None
+    quotes = _meant_as_quotes(_with_times(blocks, frames, around, numbers, calendar, reading), table)
+    quotes = reading.drop(quotes, quotes["future"], "a future")
+    if stamp and quotes["day"].nunique() > 1:
+        quotes = reading.drop(quotes, quotes["day"] != stamp.date.toordinal(), "of another date")
+    own = (
+        names if len(sheets) > 1 or not calendar.chosen else {}
+    )  # The caller's expiry selects among sheets, and overrides one.
+    quotes = expiries.with_expiries(quotes, blocks[0], around.titles, own, calendar, reading)
+    texts = [*names.values(), *(title.text for title in around.titles)]
+    always_open = quote_date.never_closes(quotes, texts)
+    reading.on_future |= any(re.search("futures?(?![a-z])", text.lower()) for text in texts)
+    stamp = quote_date.on_trading_day(stamp, quotes, always_open, reading) if stamp else None
+    quotes = with_maturities(quotes, stamp, always_open, reading)
     reading.note(*calendar.notes)
     if quotes["sign"].isna().all():
         quotes["sign"] = around.under_captions(quotes["line"], lambda caption: SIGNS[caption.kind()])
-    if quotes["sign"].isna().all() and among_others:
-        quotes["sign"] = SIGNS[kind_in(name)]
-    quotes = _with_spot(quotes, around, numbers, reading)
-    return _readable(quotes, reading).sort_values("seconds", ascending=False, kind="stable")
+    quotes = _with_spot(_with_market(quotes, around, numbers, reading), around, numbers, reading)
+    return _readable(quotes, reading), stamp
 
 
 def _check_later_headers(table: Table, quoted: np.ndarray) -> None:
@@ -70,27 +91,42 @@ def _check_later_headers(table: Table, quoted: np.ndarray) -> None:
             raise ValueError(f"line {table.lines[row]} starts a table with other columns: give it a file of its own")
 
 
-def _dated(
-    blocks: list[Block], frames: list[pd.DataFrame], around: Surroundings, numbers: Numbers, reading: Reading
-) -> tuple[pd.DataFrame, Calendar]:
-    """All the rows, with their `day` and `seconds` and their `expiry` or `years`, and the file's calendar."""
+def _calendar(
+    table: Table,
+    blocks: list[Block],
+    frames: list[pd.DataFrame],
+    around: Surroundings,
+    sheets: list[str],
+    reading: Reading,
+) -> Calendar:
     cells = [cell for block in blocks for column in block.all("date", "expiry") for cell in pd.unique(column.cells)]
     cells += [text for remark in around.remarks for _, text in remark.dates()]
     cells += [text for frame in frames for text in frame["symbol_expiry"].unique()]
-    calendar = Calendar(cells, reading.date_format)
+    cells += [month for text in (*sheets, *(each.text for each in around.captions)) for month in months_in(text)]
+    calendar = Calendar(cells, reading.date_format, table.epoch)
+    calendar.holidays = reading.holidays
+    calendar.chosen = None if reading.expiry is None else calendar.argument("expiry", reading.expiry)
+    return calendar
+
+
+def _with_times(
+    blocks: list[Block],
+    frames: list[pd.DataFrame],
+    around: Surroundings,
+    numbers: Numbers,
+    calendar: Calendar,
+    reading: Reading,
+) -> pd.DataFrame:
+    """All the rows, with their `seconds`, their `expiry` or `years`, and the file's other clocks."""
+    timed = []
     for block, frame in zip(blocks, frames, strict=True):
         column = block.best("date")
-        frame["day"] = expiries.days_of(calendar, column.cells) if column else np.nan
         frame["seconds"] = each(expiries.seconds_of, column.cells) if column else 0.0
-    days = np.concatenate([frame["day"][frame["strike"] > 0] for frame in frames])
-    # A file that states its times to expiry has no need of a date from its titles, which may mean something else.
-    timed = any(map(expiries.holds_times, blocks[0].all(*TIMES)))
-    titles = [] if timed and len(blocks[0].all(*TIMES)) > 1 else around.titles
-    calendar.today = expiries.quote_date(days, titles, calendar, reading)
-    for block, frame in zip(blocks, frames, strict=True):
         elsewhere = expiries.outside_columns(frame, around, calendar)
         frame["expiry"], frame["years"] = expiries.expiries_of(block, numbers, calendar, reading, elsewhere)
-    return pd.concat(frames, ignore_index=True), calendar
+        expiries.compare_symbols(frame, calendar, reading)
+        timed.append(frame.assign(**expiries.other_clocks(block, numbers)))
+    return pd.concat(timed, ignore_index=True)
 
 
 def _meant_as_quotes(quotes: pd.DataFrame, table: Table) -> pd.DataFrame:
@@ -101,18 +137,41 @@ def _meant_as_quotes(quotes: pd.DataFrame, table: Table) -> pd.DataFrame:
     return quotes[quotes["strike"].notna() | (priced & ~quotes["line"].isin(totals))].copy()
 
 
+def _with_market(quotes: pd.DataFrame, around: Surroundings, numbers: Numbers, reading: Reading) -> pd.DataFrame:
+    """`quotes` with the forward, the rate and the yield in the caption above each, where no column has them."""
+    for role in ("forward", "rate", "dividend"):
+        texts = {caption.line: text for caption in around.captions if (text := caption.figure(role))}
+        if not texts or quotes[role].notna().any() or getattr(reading, role, None) is not None:
+            continue
+        cells = np.array(list(texts.values()), object)
+        figures = each(lambda cell: number_of(cell, numbers.decimal([cell])), cells)
+        if role != "forward":
+            figures = as_decimals(figures, Column(f"the captions' {role}", Meaning(role), cells), reading)
+        above = np.searchsorted(list(texts), quotes["line"])
+        values = pd.Series(np.append(np.nan, figures)[above], quotes.index)
+        if role == "forward":  # It holds for one expiry, and lies among the strikes.
+            single = quotes["maturity"].groupby(above).transform("nunique") == 1
+            values = values.where(single & values.between(quotes["strike"].min() / 1.5, quotes["strike"].max() * 1.5))
+        if values.notna().any():
+            reading.note(f"The {role} comes from the text above the quotes, as on line {min(texts)}.")
+            quotes = quotes.assign(**{role: values})
+    return quotes
+
+
 def _with_spot(quotes: pd.DataFrame, around: Surroundings, numbers: Numbers, reading: Reading) -> pd.DataFrame:
     """`quotes` with the spot that the titles give, if it is needed, and with any moneyness turned into a strike."""
-    relative = quotes["relative"].any()
+    relative, quotes = quotes["relative"].any(), quotes.assign(titled=np.nan)
     if reading.spot is None and quotes["spot"].isna().all():
-        low, high = (0, np.inf) if relative else (quotes["strike"].min() / 1.5, quotes["strike"].max() * 1.5)
+        unscaled = relative or quotes["delta"].notna().any()
+        low, high = (0, np.inf) if unscaled else (quotes["strike"].min() / 1.5, quotes["strike"].max() * 1.5)
         if found := around.spot(low, high, numbers.decimal([])):
-            quotes = quotes.assign(spot=found[0])
+            quotes["titled"] = found[0]
             reading.note(f"The spot {found[0]:.10g} comes from line {found[1]}; spot= overrides it.")
     if not relative:
         return quotes
-    if np.isnan(spot := reading.spot or quotes["spot"].dropna().median()):
-        raise ValueError("its strikes are given as moneyness, which needs spot=")
+    if np.isnan(spot := reading.spot or quotes["spot"].fillna(quotes["titled"]).dropna().median()):
+        reading.lack("its strikes are given as moneyness, which needs spot=")
+        spot = 100.0
     reading.note("Moneyness was read as the strike over the spot.")
     return quotes.assign(strike=quotes["strike"] * spot / (100 if quotes["strike"].median() > 10 else 1))
 

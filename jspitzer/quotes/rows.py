@@ -7,25 +7,30 @@ import numpy as np
 import pandas as pd
 
 from jspitzer.files.cells import Cell, Numbers, each, is_missing, text_of, word_of
+from jspitzer.files.dates import is_date
 from jspitzer.kinds import SIGNS, kind_in, kind_of
 from jspitzer.quotes.layouts import Block, Column
 from jspitzer.quotes.rate_tables import as_decimals
 from jspitzer.quotes.reading import Reading
-from jspitzer.quotes.symbols import Symbol, terms_of
+from jspitzer.quotes.symbol_columns import symbols_of
 from jspitzer.quotes.units import rising_share
 
 _NEUTRAL_NAMES = re.compile("bid|ask|offer|mid|value|quote|grid|calls?|puts?")  # Volatilities go by these too.
 _FLAGS = {"true": 1.0, "1": 1.0, "false": -1.0, "0": -1.0}
+_KIND_BESIDE = re.compile(r"^(call|put|[cp]e?) ?(?=\d)|(?<=\d)[- ]?(call|put|[cp]e?)$", re.IGNORECASE)  # As in 65.50C.
+_FUTURE = re.compile(r"FUT(?!.*OP)|PERP|^(?:IDF|STF|XX|F)$|期货|期貨")
 
 
 def frames_of(blocks: list[Block], numbers: Numbers, reading: Reading) -> list[pd.DataFrame]:
     """A frame for each block, row for row."""
     roles = _value_roles(blocks, numbers, reading)
     frames = [
-        _terms(block, numbers).assign(**_values(block, roles, numbers), **_context(block, numbers, reading))
+        _terms(block, numbers, reading).assign(**_values(block, roles, numbers), **_context(block, numbers, reading))
         for block in blocks
     ]
-    if blocks[0].guessed and not blocks[0].best("kind", "symbol"):
+    for block, frame in zip(blocks, frames, strict=True):
+        frame["future"], frame["idle"] = _futures(block, frame), _idle(block, roles)
+    if blocks[0].guessed and not frames[0]["stated"].any():
         # Whatever stands above the two halves of a table, the calls are those that get cheaper with the strike.
         left, right = (rising_share(frame["strike"], frame["ask"].fillna(frame["mid"])) for frame in frames)
         telling = abs(left - right) > 0.5 and frames[0]["unit"].iloc[0] in ("", "price")
@@ -66,7 +71,7 @@ def _values(block: Block, roles: dict[str, str], numbers: Numbers) -> dict[str, 
         if name != "mid" or len(roles) == 1:
             unread = np.isnan(values[name]) & (garbled == "")
             garbled[unread] = each(_garbled, column.cells[unread], object)
-        if _in_percent(column):
+        if _in_percent(column) or block.best("delta"):
             values["unit"] = "percent"
         elif "vol" in role:
             values["unit"] = "vol"
@@ -89,37 +94,69 @@ def _sign(cell: Cell) -> float:
     return {"1": 1.0, "+1": 1.0, "-1": -1.0}.get(text_of(cell), SIGNS[kind_of(cell) or kind_in(text_of(cell))])
 
 
-def _terms(block: Block, numbers: Numbers) -> pd.DataFrame:
+def _terms(block: Block, numbers: Numbers, reading: Reading) -> pd.DataFrame:
     """Each row's kind and strike, and what its symbol says of its expiry and its series."""
-    frame = pd.DataFrame({"line": block.lines, "ragged": block.ragged, "sign": SIGNS[block.kind], "strike": np.nan})
+    frame = pd.DataFrame({"line": block.lines, "ragged": block.ragged, "strike": np.nan})
     frame = frame.assign(root="", symbol_expiry="", relative=False)
+    said = []  # The signs, from each place that states them.
     if strike := block.best("strike", "moneyness"):
-        frame["strike"] = numbers.read(strike.cells)
+        cells, signs = _without_kinds(strike.cells)
+        frame["strike"] = numbers.read(cells)
         frame["relative"] = strike.meaning.role == "moneyness" or _in_percent(strike)
-    if symbol := block.best("symbol"):
-        codes, distinct = pd.factorize(symbol.cells)
-        terms = pd.DataFrame([terms_of(cell) or Symbol("", "", "", np.nan) for cell in distinct])
-        terms = terms.iloc[codes].reset_index(drop=True)
-        ratio = (frame["strike"] / terms["strike"]).round(6).dropna()
-        if ratio.empty or ratio.isin([1, 1000]).mean() > 0.5:  # Otherwise the symbols only resemble a known form.
-            frame[["root", "symbol_expiry"]] = terms[["root", "expiry"]]
-            frame["sign"] = terms["kind"].map(SIGNS).astype(float).fillna(frame["sign"])
-            frame["strike"] = frame["strike"] if strike else terms["strike"]
+        said.append(signs)
+    if (terms := symbols_of(block, frame["strike"], numbers, reading)) is not None:
+        frame[["root", "symbol_expiry"]] = terms[["root", "expiry"]]
+        frame["strike"] = frame["strike"] if strike else terms["strike"]
+        said.append(terms["kind"].map(SIGNS).to_numpy(float))
     if kind := block.best("kind"):
-        signs = pd.Series(each(_sign, kind.cells))
-        if signs.isna().all() and frame["sign"].isna().all():
+        said.append(each(_sign, kind.cells))
+        if np.isnan(said).all() and not block.kind:
             example = text_of(kind.cells[0])
             raise ValueError(f"{kind.name!r} has {example!r}, not call or put: columns= names the column of the kind")
-        frame["sign"] = signs.fillna(frame["sign"]).mask(signs * frame["sign"] < 0)
     elif flag := block.best("iscall"):
-        frame["sign"] = each(lambda cell: _FLAGS.get(word_of(cell), np.nan), flag.cells)
-    return frame
+        said.append(each(lambda cell: _FLAGS.get(word_of(cell), np.nan), flag.cells))
+    signs = np.array(said).reshape(len(said), len(frame))
+    call, put = (signs > 0).any(axis=0), (signs < 0).any(axis=0)
+    sign = np.select([call & put, call, put], [np.nan, 1.0, -1.0], SIGNS[block.kind])
+    label = block.best("symbol", "label")
+    return frame.assign(sign=sign, stated=call | put, label=each(ticker_of, label.cells, object) if label else "")
+
+
+def _without_kinds(cells: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Strikes without the letters that mark calls and puts, and the signs for which those stand."""
+    signs = each(lambda cell: _sign(mark[0]) if (mark := _KIND_BESIDE.search(text_of(cell))) else np.nan, cells)
+    bare = cells if np.isnan(signs).all() else each(lambda cell: _KIND_BESIDE.sub("", text_of(cell)), cells, object)
+    return bare, signs
+
+
+def _futures(block: Block, frame: pd.DataFrame) -> np.ndarray:
+    """Rows with no strike that are called futures, or that have an expiry but leave out a kind which others state."""
+    rows = (~(frame["strike"] > 0) & ~frame["ragged"]).to_numpy()
+    found = np.zeros(len(frame), bool)
+    for column in block.all("product", "kind", "symbol", "label", "underlying"):
+        found[rows] |= each(lambda cell: bool(_FUTURE.search(text_of(cell).upper())), column.cells[rows], bool)
+    strike, expiry = block.best("strike"), block.best("expiry")
+    if strike and expiry and frame["stated"].any():
+        blank = each(is_missing, strike.cells[rows], bool) | (frame["strike"][rows] == 0).to_numpy()
+        found[rows] |= blank & each(is_date, expiry.cells[rows], bool) & ~frame["stated"][rows].to_numpy()
+    return found & frame[["bid", "ask", "mid"]].notna().any(axis=1).to_numpy()
+
+
+def _idle(block: Block, roles: dict[str, str]) -> Any:
+    """Rows with neither open interest nor volume, whose price is then an exchange's formula. A mid is a market."""
+    value, interest = block.best(roles["mid"]), block.best("interest")
+    if not (value and interest) or value.meaning[:2] == ("price", 0) or "vol" in roles["mid"]:
+        return False
+    volumes = block.all("volume") or [column for column in block.all("vol") if word_of(column.name) == "vol"]
+    counts = np.stack([column.cells for column in (interest, *volumes)])
+    busy = each(lambda cell: bool(re.search("[1-9]", text_of(cell))), counts.ravel(), bool).reshape(counts.shape).any(0)
+    return ~busy & busy.any()
 
 
 def _context(block: Block, numbers: Numbers, reading: Reading) -> dict[str, Any]:
     """What each row says of the market and of the underlying."""
     context: dict[str, Any] = {}
-    for role in ("spot", "spot_bid", "spot_ask", "forward", "rate", "dividend"):
+    for role in ("spot", "spot_bid", "spot_ask", "forward", "rate", "dividend", "delta"):
         column = block.best(role)
         context[role] = numbers.read(column.cells) if column else np.nan
         if column and role in ("rate", "dividend") and getattr(reading, role) is None:
@@ -130,6 +167,9 @@ def _context(block: Block, numbers: Numbers, reading: Reading) -> dict[str, Any]
     for role in ("underlying", "series", "style"):
         column = block.best(role)
         context[role] = each(ticker_of, column.cells, object) if column else ""
+    column = block.best("underlying")
+    if column and column.meaning.rank > 5 and block.best("symbol", "label") and len(set(context["underlying"])) == 1:
+        context["underlying"] = ""  # An "Instrument" that says "OPTSTK" throughout must not hide what symbols say.
     return context
 
 

@@ -1,9 +1,13 @@
 """The terms inside an option's symbol."""
 
+import calendar
+import datetime
 import re
+from collections.abc import Collection
 from typing import NamedTuple
 
 from jspitzer.files.cells import Cell, text_of
+from jspitzer.files.daycount import last_trading_day
 
 _GAP = r"[-_|: ]*"
 _ROOT = r"(?:O:|[.+^$/-]{1,2})?(?P<root>[A-Z][A-Z0-9.&/]{0,11}?)(?:[-_]USD[TC]?(?:_UM)?| [A-Z]{2}| 100(?: \(\w+\))?)?"
@@ -20,6 +24,10 @@ _FORMS = [
 ]
 # OPRA's form has the year, the day, and one letter for both month and kind: A to L for calls, M to X for puts.
 _OPRA = re.compile(r"(?:.*\()?([A-Z]+\d??)(\d\d)([0-3]\d)([A-X])(\d+(?:\.\d+)?)(?:-\w+)?\)?")
+_INDIAN = re.compile(
+    r"([A-Z][A-Z&-]+|NIFTYNXT50)([12]\d)(?:([A-Z]{3})|([1-9OND])([0-3]\d))([1-9]\d{0,4}(?:\.\d+)?|1\d{5})([CP])E"
+)
+_MARKET = re.compile(r"^(?:(?:US|HK)\.|[A-Z]{3,6}:)(?=[A-Z])")
 
 
 class Symbol(NamedTuple):
@@ -33,7 +41,7 @@ class Symbol(NamedTuple):
 
 def terms_of(cell: Cell) -> Symbol | None:
     """The terms in a symbol such as SPXW260320C06600000, BTC-27DEC24-60000-P or SPX US 03/20/26 C6600 Index."""
-    text = text_of(cell).upper()
+    text = _bare(cell)
     if match := _FORMS[0].fullmatch(text) or _FORMS[1].fullmatch(text):
         date, digits = match["date"], match["strike"]
         if len(date) == 6 and date.isdecimal():
@@ -50,7 +58,22 @@ def terms_of(cell: Cell) -> Symbol | None:
     return None
 
 
-def underlying_of(root: str, roots: set[str]) -> str:
-    """The underlying of a root that only marks a series of another of `roots`, as SPXW and SPXPM do of SPX."""
-    suffixes = ("W", "PM", "AM", "Q", "P", *"123456789")
-    return next((stem for suffix in suffixes if (stem := root.removesuffix(suffix)) != root and stem in roots), root)
+def indian_terms_of(cell: Cell) -> Symbol | None:
+    """The terms in a symbol with the year first: NIFTY24APR22000CE for a month, or NIFTY2441822000CE for 18 April."""
+    if not (match := _INDIAN.fullmatch(_bare(cell))):
+        return None
+    root, year, month, digit, day, strike, kind = match.groups()
+    expiry = f"{month} 20{year}" if month else f"20{year}-{'123456789OND'.index(digit) + 1}-{day}"
+    return Symbol(root, expiry, "call" if kind == "C" else "put", float(strike))
+
+
+def indian_expiry(month: datetime.date, holidays: Collection[datetime.date]) -> datetime.date:
+    """The last Thursday of a month, or from September 2025 its last Tuesday, as on the National Stock Exchange."""
+    last = month.replace(day=calendar.monthrange(month.year, month.month)[1])
+    weekday = calendar.THURSDAY if last < datetime.date(2025, 9, 1) else calendar.TUESDAY
+    return last_trading_day(last - datetime.timedelta((last.weekday() - weekday) % 7), holidays, "NSE")
+
+
+def _bare(cell: Cell) -> str:
+    """The symbol in capitals, without the name of a market before it."""
+    return _MARKET.sub("", text_of(cell).upper())

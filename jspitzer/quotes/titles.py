@@ -1,5 +1,6 @@
-"""What the text around a table says: the spot, the quote date, an expiry, calls or puts."""
+"""What the text around a table says: the spot, the quote date, an expiry with its forward, calls or puts."""
 
+import datetime
 import functools
 import math
 import re
@@ -8,22 +9,33 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from jspitzer.files.cells import is_number, number_of, text_of, word_of
-from jspitzer.files.dates import dates_in
-from jspitzer.files.sources import Row
+from jspitzer.files.cells import Row, is_number, number_of, text_of, word_of
+from jspitzer.files.dates import Calendar, dates_in, months_in
 from jspitzer.files.tables import Table
 from jspitzer.kinds import kind_in
 
 _MAX_REMARKS = 40_000  # A caption and a header for each expiry that a chain may have.
 _NUMBER = r"\d+(?:[.,'’]\d+)*"
-_SPOT_WORDS = r"(?:spot|last|underlying|index level|index(?=:)|stock price|share price|close|s0|basiswert|kurs)"
+_SPOT_WORDS = (
+    r"(?:spot|last|underlying|index level|index(?=:)|(?:stock|share|current|market) price|close|s0|basiswert|kurs"
+    r"|标的(?:最新)?价格?|最新价|现价)"
+)
 _SPOT = re.compile(
     rf"\b{_SPOT_WORDS}(?:[ _]?(?:price|value|index|level|last|close|sale))*[\s:=,;|$€£]+"
     rf"(?:[A-Z^]+ (?=[\d,]+\.\d))?({_NUMBER})(?![\d:/%-]| ?(?:days?|weeks?|months?|years?)\b)",
     re.IGNORECASE,
 )
+_FIGURES = {
+    role: re.compile(rf"(?<![\w.])(?:{words})[ :=]*[,;\t]?[ $]*(-?(?:{_NUMBER}|\.\d+) ?%?)(?![\w:/-])", re.IGNORECASE)
+    for role, words in {
+        "forward": r"i?fwd|(?:implied )?forward(?: price)?",
+        "rate": r"(?:^|(?<=[;,\t(] )|(?<=[;,\t(]))(?:r|rate)|(?:interest|risk.?free|zero|domestic) rate",
+        "dividend": r"div(?:idend|\.)? yield|foreign rate",
+    }.items()
+}
+_DAYS = re.compile(r"\* *(?:\((\d{1,4}) ?(?:d|days?|dte)?\)|[-,;]? ?(\d{1,4}) ?(?:d|days?|dte)\b)", re.IGNORECASE)
 _LABELS = {
-    "expiry": r"exp(?:ir|\b)|matur|verfall",
+    "expiry": r"exp(?:ir|\b)|matur|verfall|到期",
     "export": r"export|generat|print|creat|saved|copyright",
     "quote": r"date|\bas (?:of|on|at)\b|quote|clos|datum|stand",
 }
@@ -43,6 +55,18 @@ class Remark(NamedTuple):
     def dates(self) -> list[tuple[str, str]]:
         """Each date as (label, text). The label, "expiry", "export", "quote" or "", comes from the words before it."""
         return [(_label(lead), date) for lead, date in dates_in(self.text)]
+
+    def expiries(self) -> list[str]:
+        """The dates that may be an expiry; or in a short line with none, the months."""
+        months = months_in(self.text) if len(self.text.split()) <= 8 and _label(self.text) in ("", "expiry") else []
+        named = [month for month in months if re.search(r"\D", month)]
+        return [text for label, text in self.dates() if label in ("", "expiry")] or named
+
+    def figure(self, role: str) -> str:
+        """The text of the "forward", the "rate" or the "dividend" that the line gives, if any."""
+        match = _FIGURES[role].search(self.undated())
+        in_percent = role == "rate" and "CSize" in self.text  # As Bloomberg's are, however small.
+        return match[1] + "%" * (in_percent and "%" not in match[1]) if match else ""
 
     def undated(self) -> str:
         """The text with a mark in place of each date, whose day could pass for a price."""
@@ -71,10 +95,19 @@ class Surroundings:
         self.captions = [remark for remark in self.remarks if remark.line < quoted[-1]]
         self.titles = [remark for remark in self.remarks if not quoted[0] < remark.line < quoted[-1]]
         # If a date stands between quotes, each group of them has its expiry above it, and so has the first.
-        self.grouped = any(remark.dates() for remark in self.captions if remark.line > quoted[0])
-        dated = [title for title in self.titles if title.line < quoted[0] and title.dates()]
+        self.grouped = any(remark.dates() or remark.expiries() for remark in self.captions if remark.line > quoted[0])
+        dated = [title for title in self.titles if title.line < quoted[0] and (title.dates() or title.expiries())]
+        counts = bool(dated) and _DAYS.search(dated[-1].undated()) is not None  # Only an expiry has days to go.
+        self.grouped |= counts
         if self.grouped and dated and all(label != "quote" for label, _ in dated[-1].dates()):
             self.titles.remove(dated[-1])
+
+    def counted_from(self, calendar: Calendar) -> datetime.date | None:
+        """The day from which all captions such as "19 Apr 24 (35d)" count, if they agree."""
+        counts = [(caption.expiries(), _DAYS.search(caption.undated())) for caption in self.captions]
+        days = [(calendar.sure(texts[0]), int(match[1] or match[2])) for texts, match in counts if texts and match]
+        starts = {expiry.toordinal() - count for expiry, count in days if expiry}
+        return datetime.date.fromordinal(min(starts)) if len(starts) == 1 and min(starts) > 0 else None
 
     def under_captions(self, lines: Any, read: Callable[[Remark], float]) -> np.ndarray:
         """For each line, what the last caption above it says, among those from which `read` gets a number."""

@@ -10,6 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import jspitzer as js
+from jspitzer.files.daycount import DayCount
 from jspitzer.models import Model
 
 # A synthetic fit in the first format. Every later release must open it, so it must never be edited.
@@ -46,6 +47,16 @@ def test_a_fit_survives_whole_as_strict_json(by_expiry, exact, tmp_path):
     assert_same(js.Fit.load(tmp_path / "fit.json"), fit)
 
 
+def test_only_a_day_count_needs_version_2(exact, tmp_path):
+    path, day_count = tmp_path / "fit.json", DayCount(0.1, (datetime.date(2025, 1, 20),))
+    js.Fit.load(VERSION_1).save(path)
+    assert json.loads(path.read_text()) == json.loads(VERSION_1.read_text())
+    fit = js.calibrate(js.NIG, exact.replace(day_count=day_count))
+    fit.save(path)
+    assert (fit.day_count, json.loads(path.read_text())["version"]) == (day_count, 2)
+    assert_same(js.Fit.load(path), fit)
+
+
 def test_a_model_that_holds_a_function_is_refused_and_the_old_file_stays(tmp_path):
     (path := tmp_path / "fit.json").write_text("old")
     with pytest.raises(ValueError, match="cannot be saved"):
@@ -64,7 +75,9 @@ def test_loading_imports_nothing(tmp_path, monkeypatch):
 @pytest.mark.parametrize(
     ("entries", "message"),
     [
-        ({"version": 2}, "version 2.*upgrade"),
+        ({"version": 3}, "version 3.*upgrade"),
+        ({"version": 2}, "lacks the entry 'day_count'"),
+        ({"version": 2, "day_count": {"weekend": 2, "holidays": []}}, "weekend= must be"),
         ({"format": "other"}, "not a saved fit"),
         ({"model": {"name": "Heston", "parameters": {}}}, "'Heston' is not a built-in model"),
         ({"model": {"name": "BlackScholes", "parameters": {"sigma": -1}}}, "sigma must be non-negative"),

@@ -8,7 +8,7 @@ from scipy.stats import norm
 
 SPOT, RATE, DIVIDEND = 4000.0, 0.04, 0.015
 TODAY = datetime.date(2026, 3, 13)
-EXPIRIES = (datetime.date(2026, 4, 17), datetime.date(2026, 6, 19), datetime.date(2026, 12, 18))
+EXPIRIES = (datetime.date(2026, 4, 17), datetime.date(2026, 6, 18), datetime.date(2026, 12, 18))
 STRIKES = np.arange(3600.0, 4401.0, 100.0)
 MATURITIES = np.array([(expiry - TODAY).days / 365 for expiry in EXPIRIES])
 MARKET = {"spot": SPOT, "rate": RATE, "dividend": DIVIDEND}

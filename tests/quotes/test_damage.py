@@ -59,7 +59,7 @@ def clear_errors():
         assert len(str(error)) < 2000
 
 
-@pytest.mark.filterwarnings("ignore:Parity gives no forward")
+@pytest.mark.filterwarnings("ignore:Parity gives no forward", "ignore:.*(implausible|trading days)")
 @QUICK
 @given(st.sampled_from(sorted(LAYOUTS)), EDITS)
 def test_damaged_quotes(name, edits):

@@ -6,6 +6,7 @@ import pytest
 import jspitzer as js
 
 SPX_2002 = {"spot": 1124.47, "rate": 0.019, "dividend": 0.012}
+WTI = "WTIfutures_date250908exp251216_spot6169.csv"
 DAX_RATES = [0.0357, 0.0349, 0.0341, 0.0355, 0.0359, 0.0368, 0.0386, 0.0401]
 
 
@@ -40,6 +41,26 @@ def test_chains(quote_files, name, options, total, forwards, within):
     assert len(quotes) > 0.4 * total
     assert ((quotes.vol > 0.05) & (quotes.vol < 1.1)).all()
     np.testing.assert_allclose(quotes.forward(np.array(list(forwards)) / 365), list(forwards.values()), atol=within)
+
+
+@pytest.mark.filterwarnings("ignore:.*implausible")
+@pytest.mark.parametrize(
+    ("name", "options", "total", "date", "spot"),
+    [
+        ("cboe_new_spx_quotedata_2026-03-14.csv", {}, 1944, "2026-03-13", 6632.19),
+        ("cboe_2019_spx_quotedata.dat", {}, 13944, "2019-05-13", 2849.3),
+        ("2023-11-08-StockAndOptionQuoteForSPY.csv", {}, 8138, "2023-11-07", 436.93),
+        ("amd_quotedata.csv", {}, 1738, "2023-08-18", 105.6),
+        ("AAPL_data.csv", {"spot": 256.69}, 2099, "2025-10-06", 256.69),
+        (WTI, {"date": "2025-09-08", "expiry": "2025-12-16"}, 284, "2025-09-08", 61.69),
+        (WTI, {}, 284, "2025-09-08", 61.69),
+    ],
+)
+def test_dates_and_spots(quote_files, name, options, total, date, spot):
+    quotes = js.read_quotes(quote_files / name, **options)
+    assert (len(quotes) + sum(quotes.dropped.values()), str(quotes.date)) == (total, date)
+    assert len(quotes) > total / 3
+    assert quotes.spot == pytest.approx(spot, rel=2e-4)
 
 
 def test_zero_rates_in_percent(quote_files):

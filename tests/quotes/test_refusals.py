@@ -88,7 +88,7 @@ def test_a_month_with_a_year_or_a_day(read):
     text, options = "expiry,strike,iv\nJun 26,4000,0.2\n", MARKET | {"date": TODAY}
     with pytest.raises(ValueError, match="'Jun 26' is ambiguous"):
         read(text, **options)
-    assert read(text, date_format="%b %y", **options).maturity * 365 == pytest.approx([98])
+    assert read(text, date_format="%b %y", **options).maturity * 365 == pytest.approx([97])
     assert read(text, date_format="%b %d", **options).maturity * 365 == pytest.approx([105])
 
 

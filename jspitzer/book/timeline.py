@@ -1,0 +1,77 @@
+"""From a term sheet's words for a maturity and for dates to years."""
+
+import datetime
+import re
+from typing import NamedTuple
+
+from jspitzer.files.cells import Cell, number_of, text_of, word_of
+from jspitzer.files.date_lists import split_dates
+from jspitzer.files.dates import Calendar
+from jspitzer.files.daycount import ACT_365, DayCount
+from jspitzer.files.tenors import YEAR, tenor_of
+
+_LONGEST_YEARS = 100  # A bare number beyond this is a count of days, or a slip.
+_DATES_A_YEAR = {"daily": 252, "weekly": 52, "monthly": 12, "quarterly": 4, "annual": 1, "annually": 1}
+
+
+class Timeline(NamedTuple):
+    """Times from the calendar's `today`, by a day count. Each method raises a `ValueError` for what it cannot read."""
+
+    calendar: Calendar
+    day_count: DayCount = ACT_365
+
+    @classmethod
+    def starting(cls, today: datetime.date | None, day_count: DayCount = ACT_365) -> "Timeline":
+        """The timeline for words that come from no file."""
+        calendar = Calendar(())
+        calendar.today = today
+        return cls(calendar, day_count)
+
+    def years(self, cell: Cell, name: str = "maturity", decimal: str = ".") -> float:
+        """The years in a tenor, until a date, or in a bare number. `name` is what messages call it."""
+        if (tenor := tenor_of(cell)) is not None:
+            return self.counted(tenor, name)
+        if date := self.calendar.date(cell):
+            if date < (today := self._today(f"{name} is a date")):
+                raise ValueError(f"{name} {date} is before the date of the valuation, {today}")
+            return float(self.day_count.years(today, (date - today).days))
+        years = number_of(cell, decimal)
+        if not years <= (_LONGEST_YEARS if name != "expiry" or years % 1 else 5) or "%" in text_of(cell):
+            raise ValueError(f"{name} must be years, a date, or a tenor such as 30d or 1Y6M, but is {text_of(cell)!r}")
+        return years
+
+    def counted(self, years: float, name: str) -> float:
+        """A length of calendar time, given as a fraction of a year, in the years of the day count."""
+        if self.day_count == ACT_365 or not 0 < years <= _LONGEST_YEARS:
+            return years
+        return float(self.day_count.years(self._today(f"{name} is counted by trading days"), round(years * YEAR, 9)))
+
+    def dates(self, cell: Cell, maturity: float | None, decimal: str = ".") -> int | list[float] | None:
+        """A contract's `dates`, from "continuous", a word such as "weekly", a count, or times, tenors or dates."""
+        if word_of(cell) in ("continuous", "continuously", "cont", "inf"):
+            return None
+        if word_of(cell) in _DATES_A_YEAR:
+            return max(1, round(_DATES_A_YEAR[word_of(cell)] * abs(maturity or 0)))
+        if (count := number_of(cell, decimal)) % 1 == 0:
+            return [self.years(count, "dates")] if self._is_date(count, maturity) else int(count)
+        if not isinstance(cell, str):
+            return [self.years(cell, "dates")]
+        text = re.sub(r"(?<=\d) (?=(?:day|week|month|year)s?\b)", "", cell.strip("[]() "), flags=re.IGNORECASE)
+        return [self.years(item, "dates", decimal) for item in split_dates(text, r"\s;|" + "," * (decimal != ","))]
+
+    def _is_date(self, number: float, maturity: float | None) -> bool:
+        """Whether a whole number is a date, as 20240913 and the serial 45548 are, rather than a count of them."""
+        date, today = self.calendar.date(number), self.calendar.today
+        if date is None or date.year < 2000:
+            return False
+        if number >= 10**5 or (today and 0 <= self.day_count.years(today, (date - today).days) <= (maturity or 0)):
+            return True
+        if number % 1000:
+            advice = "which is not in the contract's life" if today else "which needs date="
+            raise ValueError(f"dates has two readings: a count of {number:,.0f}, or the date {date}, {advice}")
+        return False
+
+    def _today(self, reason: str) -> datetime.date:
+        if self.calendar.today is None:
+            raise ValueError(f"{reason}, but the date of the valuation is unknown: give date=")
+        return self.calendar.today

@@ -1,0 +1,56 @@
+"""The quotes of one source, whose sheets may each hold a part of the chain and name it."""
+
+import os
+import re
+from typing import Any
+
+import pandas as pd
+
+from jspitzer.files.dates import is_month
+from jspitzer.files.sources import source_name
+from jspitzer.files.tables import listing, read_tables
+from jspitzer.kinds import SIGNS, kind_in, kind_of
+from jspitzer.quotes.headers import Vocabulary
+from jspitzer.quotes.reading import Reading
+from jspitzer.quotes.records import records_of
+
+
+def records_in(source: Any, reading: Reading, *, among_others: bool) -> pd.DataFrame:
+    """The quotes in all the sheets of `source`, the latest first. It may be `among_others` that make one chain."""
+    vocabulary = Vocabulary(reading.columns)
+    tables = read_tables(source, vocabulary.score, vocabulary.wanted, sheet=reading.sheet, encoding=reading.encoding)
+    frames, stamp = [], None
+    for table in tables:
+        names = ({"sheet": table.sheet} if table.sheet else {}) | {"file": os.path.basename(source_name(source))}
+        try:
+            quotes, stamp = records_of(table, names, stamp, vocabulary, reading, [each.sheet for each in tables])
+        except ValueError as error:
+            if len(tables) == 1:
+                raise
+            raise ValueError(f"sheet {table.sheet!r} (sheet= chooses another): {error}") from None
+        if quotes["sign"].isna().all() and (among_others or len(tables) > 1 or not reading.kind):
+            quotes["sign"] = SIGNS[next(filter(None, [kind_of(table.sheet), *map(kind_in, names.values())]), None)]
+        frames.append(quotes.assign(sheet=table.sheet))
+    quotes = pd.concat(frames, ignore_index=True)
+    if len(tables) > 1:
+        quotes = _joined(quotes, reading)
+    return quotes.sort_values("seconds", ascending=False, kind="stable")
+
+
+def _joined(quotes: pd.DataFrame, reading: Reading) -> pd.DataFrame:
+    """The quotes of several sheets, which may be named after underlyings but must not hold the same part of a chain."""
+    sheets = quotes["sheet"].unique().tolist()
+    tickers = {sheet: _ticker_in(sheet) for sheet in sheets}
+    if len(set(tickers.values()) - {""}) > 1:
+        unnamed = (quotes["underlying"] == "") & (quotes["root"] == "")
+        quotes["underlying"] = quotes["underlying"].mask(unnamed, quotes["sheet"].map(tickers))
+    parts = quotes.groupby(["underlying", "root", "maturity", "sign"], dropna=False)["sheet"]
+    if not reading.missing and len(rivals := quotes["sheet"][parts.transform("nunique") > 1].unique()):
+        raise ValueError(f"several sheets hold the same expiry ({listing(list(rivals))}): choose one with sheet=")
+    reading.note(f"The sheets {listing(sheets)} were read as one chain; sheet= chooses one.")
+    return quotes
+
+
+def _ticker_in(sheet: str) -> str:
+    words = re.findall(r"(?<![A-Za-z\d])[A-Z]{1,10}(?![A-Za-z])", sheet)
+    return next((word for word in words if not (kind_of(word) or is_month(word))), "")

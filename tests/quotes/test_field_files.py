@@ -1,0 +1,91 @@
+"""Small files in the layouts of real downloads, with invented names and numbers, all of Friday 2024-03-15."""
+
+import datetime
+import io
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import jspitzer as js
+
+FIELD = Path(__file__).with_name("field")
+DATE = {"date": "2024-03-15"}
+FLAT = {"spot": 100, "rate": 0, "dividend": 0}
+
+READINGS = {  # What the caller gives; the days to each expiry, the number of quotes, the volatility; and a note.
+    "stale_spot.csv": ({}, [4, 35], 14, 0.25, "spot 1012 is stale"),
+    "two_clocks.csv": (DATE, [4, 11], 10, 0.3, "years to expiry were set aside"),
+    "sunday.csv": ({}, [7], 9, 0.4, "those of Friday 2024-03-15"),
+    "untraded.csv": ({}, [41], 5, 0.2, ""),
+    "premium_column.csv": ({}, [63], 9, 0.3, "'Last Price'"),
+    "strike_suffix.csv": (DATE | {"expiry": "2024-06-14"}, [91], 9, 0.3, ""),
+    "ACME_Call_202406.txt": (DATE | FLAT, [98], 11, 0.3, "last trades"),
+    "captions.csv": ({}, [35, 98, 189], 15, 0.3, "forward comes from the text"),
+    "chinese.csv": (DATE, [103], 9, 0.2, "left half"),
+    "sheet_per_expiry.xlsx": (DATE, [35, 98], 14, 0.3, "sheet's name"),
+    "tabs.txt": ({}, [98, 189], 10, 0.2, ""),
+    "comma_space.csv": ({}, [98, 189], 10, 0.2, ""),
+    "monthly_symbols.csv": ({}, [41], 9, 0.2, ""),
+}
+
+
+def read(name):
+    return js.read_quotes(FIELD / name, **READINGS[name][0])
+
+
+@pytest.mark.filterwarnings("error::UserWarning")
+@pytest.mark.parametrize("name", READINGS)
+def test_the_right_reading(name):
+    quotes, (_, days, count, vol, note) = read(name), READINGS[name]
+    np.testing.assert_allclose(quotes.maturities * 365, days)
+    np.testing.assert_allclose(quotes.vol, np.full(count, vol), atol=2.5e-3)  # Half a cent, in the wings.
+    assert quotes.date == (None if name == "premium_column.csv" else datetime.date(2024, 3, 15))
+    assert note in " ".join(quotes.notes)
+
+
+@pytest.mark.parametrize(
+    ("name", "forward"),
+    [("strike_suffix.csv", 100), ("chinese.csv", 3), ("sheet_per_expiry.xlsx", 100), ("monthly_symbols.csv", 24_000)],
+)
+def test_forwards(name, forward):
+    quotes = read(name)
+    np.testing.assert_allclose(quotes.forward(quotes.maturities), forward, rtol=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("name", "spot", "rate", "dividend"), [("stale_spot.csv", 1000, 0.03, 0.02), ("captions.csv", 100, 0.04, 0)]
+)
+def test_markets(name, spot, rate, dividend):
+    quotes = read(name)
+    assert quotes.spot == pytest.approx(spot, rel=1e-4)
+    np.testing.assert_allclose(quotes.rate, rate, atol=3e-3)
+    np.testing.assert_allclose(quotes.dividend, dividend, atol=3e-3)
+
+
+def test_captions_with_a_space_after_each_comma():
+    quotes = js.read_quotes(io.StringIO((FIELD / "captions.csv").read_text().replace(",", ", ")))
+    np.testing.assert_array_equal(quotes.vol, read("captions.csv").vol)
+
+
+def test_futures_and_rows_that_never_traded_are_counted():
+    assert read("untraded.csv").dropped == {"a future": 1, "never traded": 10, "in the money": 5}
+
+
+def test_one_message_names_all_that_is_missing():
+    with pytest.raises(ValueError, match=r"several things.*date=.*spot=, rate=, dividend="):
+        js.read_quotes(FIELD / "ACME_Call_202406.txt")
+    assert read("ACME_Call_202406.txt").is_call.all()
+
+
+def test_business_years_alone_are_not_silent():
+    with pytest.warns(UserWarning, match="trading days: give date="):
+        assert js.read_quotes(FIELD / "two_clocks.csv", columns={"days": None}).date is None
+
+
+def test_a_currency_surface():
+    quotes = js.read_quotes(FIELD / "fx_delta.csv", spot=1.09, rate=0.053, dividend=0.039)
+    assert (len(quotes), quotes.dropped) == (40, {})
+    np.testing.assert_allclose(quotes.maturities, [7 / 365, 14 / 365, 1 / 12, 1 / 6, 0.25, 0.5, 0.75, 1])
+    np.testing.assert_allclose(quotes.vol[-5:], [0.1135, 0.10345, 0.097, 0.09595, 0.0995])
+    assert "spot deltas without premium, a delta-neutral straddle" in " ".join(quotes.notes)
