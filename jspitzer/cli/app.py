@@ -1,7 +1,11 @@
-"""The commands, and what happens around each: the compilation cache, and plain warnings and errors."""
+"""The commands, and what happens around each: the console, the cache, and plain warnings and errors."""
 
-import os
+import codecs
+import functools
+import io
+import re
 import sys
+import unicodedata
 import warnings
 from collections.abc import Sequence
 from importlib import metadata
@@ -10,12 +14,11 @@ from typing import Annotated, Any
 
 import typer
 
+from jspitzer.cli import cache
 from jspitzer.cli.book import book
 from jspitzer.cli.calibrate import calibrate
 from jspitzer.cli.messages import describe, tell
 from jspitzer.cli.price import price
-
-_CACHE_SECONDS = "0.1"  # Quicker compilations are not worth a file. JAX's own threshold would leave out most prices.
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
 for command in (calibrate, price, book):
@@ -35,37 +38,35 @@ def _options(
     """Fit Lévy models to option quotes, and price exotic options with their Greeks."""
 
 
-def _keep_compilations() -> None:
-    """Have JAX cache compiled code in the user's cache directory, unless it has been told otherwise.
-
-    JAX reads these variables as it loads, so a program that already runs it keeps its own settings.
-    """
-    if "jax" in sys.modules:
-        return
-    os.environ.setdefault("JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS", _CACHE_SECONDS)
-    if "JAX_COMPILATION_CACHE_DIR" in os.environ:
-        return
-    try:
-        base = Path(os.environ.get("XDG_CACHE_HOME", ""))
-        folder = (base if base.is_absolute() else Path.home() / ".cache") / "jspitzer"
-        folder.mkdir(mode=0o700, parents=True, exist_ok=True)  # Private, since what it holds is run as code.
-    except (OSError, RuntimeError):
-        return
-    if os.access(folder, os.W_OK):
-        os.environ["JAX_COMPILATION_CACHE_DIR"] = str(folder)
+def _without_accents(error: Any) -> tuple[str, int]:
+    letters = unicodedata.normalize("NFKD", error.object[error.start : error.end])
+    return "".join(each if each.isascii() else "?" for each in letters if not unicodedata.combining(each)), error.end
 
 
-def _show_warning(message: Any, *_: Any) -> None:
-    tell("warning", describe(message))
+def _suit_console(*, prose: bool) -> None:
+    """Write what the console cannot encode as an escape, which loses nothing, or in `prose` as a plain letter."""
+    codecs.register_error("jspitzer.prose", _without_accents)
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="jspitzer.prose" if prose else "backslashreplace")
+
+
+def _show_warning(cache_folder: Path | None, message: Any, *_: Any) -> None:
+    if not re.match(cache.TROUBLE, str(message)):
+        tell("warning", describe(message))
+    elif cache_folder:
+        cache.repair(cache_folder, str(message))
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
     """Run the command line, and exit: with 0 on success, 1 for bad input and 2 for a mistake in the flags."""
-    _keep_compilations()
+    words = sys.argv[1:] if arguments is None else arguments
+    _suit_console(prose=not words or "--help" in words)
+    cache_folder = cache.keep_compilations()
     with warnings.catch_warnings():
-        warnings.showwarning = _show_warning  # type: ignore[assignment]
+        warnings.showwarning = functools.partial(_show_warning, cache_folder)
         warnings.simplefilter("default", UserWarning)
-        warnings.filterwarnings("ignore", message="Error (read|writ)ing persistent compilation cache")
+        warnings.filterwarnings("always", message=cache.TROUBLE)
         try:
             app(args=arguments, prog_name="jspitzer")
         except (ValueError, OSError, MemoryError) as error:

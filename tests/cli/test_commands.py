@@ -183,7 +183,7 @@ def test_help_loads_nothing_heavy_and_the_cache_goes_where_it_should(cache, tmp_
     if cache == "blocked":
         (tmp_path / "jspitzer").write_text("")
     if cache == "chosen":
-        environment["JAX_COMPILATION_CACHE_DIR"] = "elsewhere"
+        environment["JAX_COMPILATION_CACHE_DIR"] = str(tmp_path / "elsewhere")
     done = subprocess.run([sys.executable, "-c", program, "--help"], env=environment, capture_output=True, text=True)
-    folder = {"usable": tmp_path / "jspitzer", "blocked": None, "chosen": "elsewhere"}[cache]
+    folder = {"usable": tmp_path / "jspitzer", "blocked": None, "chosen": tmp_path / "elsewhere"}[cache]
     assert done.returncode == 0 and "calibrate" in done.stdout and done.stdout.endswith(f"set() {folder}\n")
