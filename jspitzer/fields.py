@@ -12,6 +12,8 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from jspitzer.entry import usual_settings, widened
+
 # A float or an array of floats, concrete or traced. Constructors also take integers, lists and pandas Series.
 Number: TypeAlias = Any
 
@@ -22,15 +24,15 @@ def is_double() -> bool:
 
 
 def as_number(value: Any) -> Number:
-    """`value` as a float or a floating-point array. Anything else is left as it is, for the rules to refuse."""
+    """`value` as a float or an array in the working precision. Anything else is left for the rules to refuse."""
     if value is None or isinstance(value, str | bytes):
         return value
     if isinstance(value, int | float):
         return float(value)
     if isinstance(value, jax.Array):
-        return value.astype(float) if value.dtype.kind in "biu" else value
+        return value.astype(float) if value.dtype.kind in "biu" else widened(value)
     try:
-        array = np.asarray(value)
+        array = widened(np.asarray(value))
     except jax.errors.TracerArrayConversionError:
         return jnp.asarray(value, dtype=float)
     except ValueError:
@@ -122,8 +124,9 @@ class Checked(Record):
             if "number" in field.metadata and not optional and not _is_real(value):
                 raise ValueError(f"{owner}: {field.name} must be a real number or an array of them, but is {value!r}")
         batch_shape(self)
-        for rule in self.rules():
-            rule.enforce(owner)
+        with usual_settings():
+            for rule in self.rules():
+                rule.enforce(owner)
 
 
 def _is_real(value: Any) -> bool:

@@ -1,7 +1,6 @@
 """Pricing a book with its Greeks, like with like."""
 
 import re
-import warnings
 from collections import defaultdict
 from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
@@ -14,7 +13,8 @@ from jspitzer.contracts import Contract, Expiring
 from jspitzer.fields import is_whole
 from jspitzer.market import Market
 from jspitzer.models import Model
-from jspitzer.pricing import AccuracyWarning, greeks
+from jspitzer.pricing import greeks
+from jspitzer.pricing.complaints import collected_complaints
 from jspitzer.pricing.inputs import checked_tol
 
 GREEKS = ("price", "delta", "gamma", "vega", "theta", "rho", "dividend_rho")
@@ -104,16 +104,12 @@ def _priced(trades: list[Trade], size: int, price: Callable[[list[Trade]], Any])
 
 def _attempt(batch: list[Trade], price: Callable[[list[Trade]], Any]) -> tuple[dict[str, np.ndarray] | None, str]:
     """The figures of a batch, or None, and what was wrong, if anything."""
-    with warnings.catch_warnings(record=True, action="always", category=AccuracyWarning) as caught:
+    with collected_complaints() as doubts:
         try:
             result = price(batch)
         except ValueError as error:
             return None, _PLACE_IN_BATCH.sub("", str(error))
-    for other in caught:
-        if not issubclass(other.category, AccuracyWarning):
-            warnings.warn_explicit(other.message, other.category, other.filename, other.lineno)
     figures = {name: np.asarray(getattr(result, name)) for name in (*GREEKS, "error")}
     if not np.isfinite(figures["price"]).all():
         return None, "no price could be computed"
-    doubts = [str(each.message) for each in caught if issubclass(each.category, AccuracyWarning)]
-    return figures, _PLACE_IN_BATCH.sub("", "; ".join(doubts))
+    return figures, _PLACE_IN_BATCH.sub("", "; ".join(map(str, doubts)))

@@ -11,6 +11,7 @@ from jspitzer.contracts import Expiring, Quantile
 from jspitzer.contracts.base import SCHEDULE, Paths
 from jspitzer.engines.base import Method, Valuation
 from jspitzer.engines.shared.sizes import check_choice, check_size, date_count
+from jspitzer.entry import custom_jvp
 from jspitzer.walk import Walk
 
 _PATHS = (100_000, 1_000_000, 10_000_000)  # The default, and what a tolerance may raise it to.
@@ -111,12 +112,12 @@ def _unknown_derivatives(contract: Expiring, walk: Walk) -> jax.Array:
     return _without_slope(total(law)) + _without_curvature(everything)
 
 
-@jax.custom_jvp
+@custom_jvp
 def _without_slope(x: jax.Array) -> jax.Array:
     return jnp.zeros_like(x)
 
 
-@jax.custom_jvp
+@custom_jvp
 def _without_curvature(x: jax.Array) -> jax.Array:
     return jnp.zeros_like(x)
 

@@ -7,6 +7,7 @@ import jax
 import numpy as np
 
 from jspitzer.engines.base import Method
+from jspitzer.entry import entry_point
 from jspitzer.fields import Number, Times
 from jspitzer.fitting.fit import Fit, Residuals, root_mean_square
 from jspitzer.fitting.loop import Settings
@@ -18,12 +19,14 @@ from jspitzer.fitting.targets import LOSSES, ContractQuotes, aim, checked_weight
 from jspitzer.models import LevyModel, Model, Piecewise
 from jspitzer.quotes import Quotes
 from jspitzer.quotes.curve import backend
+from jspitzer.sharding import gathered
 
 _STARTS = 4  # For a class. On index chains the typical start alone nearly always finds the best minimum.
 _MAX_STARTS, _MAX_STEPS = 1000, 10**7
 _MAX_PIECES = 8  # Each piece adds to the compilation of every later price, and more seldom improve a fit.
 
 
+@entry_point
 def calibrate(
     model_or_class: Model | type[Model],
     quotes: Any,
@@ -59,6 +62,7 @@ def calibrate(
         progress: Whether to draw a progress bar. By default it appears on a terminal after a second.
     """
     start = starting_model(model_or_class)
+    quotes, weights = gathered((quotes, weights))
     quotes = quotes if isinstance(quotes, Quotes) else ContractQuotes.of(quotes)
     if loss not in LOSSES:
         raise ValueError(f"loss= must be 'vol', 'price' or 'spread', but is {loss!r}")

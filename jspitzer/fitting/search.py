@@ -1,7 +1,6 @@
 """One fit from start to finish: starts, the minimum, and a check of the prices."""
 
 import functools
-import warnings
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -20,6 +19,7 @@ from jspitzer.fitting.space import Box, Space
 from jspitzer.fitting.targets import Target
 from jspitzer.models import AdditiveModel, Model
 from jspitzer.pricing import AccuracyWarning, plan, value
+from jspitzer.pricing.complaints import collected_complaints, complain
 from jspitzer.pricing.evaluation import nan_unless
 
 _CANDIDATES = 256  # Random points from which valid starts are picked.
@@ -95,7 +95,7 @@ class Search(NamedTuple):
 
     def _refine(self, function: Callable, target: Target, model: Model) -> tuple:
         """`plan` or `value` for each batch. A missed tolerance is judged later, against the errors of the fit."""
-        with warnings.catch_warnings(action="ignore", category=AccuracyWarning):
+        with collected_complaints():
             return tuple(function(terms, model, market, method=self.method) for terms, market in target.groups)
 
 
@@ -137,11 +137,10 @@ def _warn_if_inexact(target: Target, outcome: Outcome, errors: np.ndarray) -> No
     used = target.weight > 0
     own, pricer = (np.sqrt(np.mean(each[used] ** 2)) for each in (outcome.price_errors, errors))
     if not pricer <= max(10 * _HARMLESS * own, (1e-5 if is_double() else 1e-4) * target.spot):
-        warnings.warn(
+        complain(
             f"the fitted {type(outcome.model).__name__} prices the quotes only to about {pricer:.2g}, "
             f"which is not negligible beside the fit's price RMSE of {own:.2g}",
             AccuracyWarning,
-            stacklevel=2,
         )
 
 

@@ -6,8 +6,10 @@ from jax.scipy.special import ndtr
 
 from jspitzer.contracts import European
 from jspitzer.engines.shared.roots import newton
+from jspitzer.entry import custom_jvp, entry_point
 from jspitzer.fields import Number, as_number
 from jspitzer.market import Market
+from jspitzer.sharding import auto_sharded
 
 _MAX_STEPS = 60  # Newton needs under ten. Bisection, its safeguard, needs this many to exhaust double precision.
 _MAX_DEVIATION = 20.0  # Beyond this σ√T a price equals its upper bound to rounding.
@@ -36,6 +38,7 @@ def _intrinsic(sign: Number, forward_value: jax.Array) -> jax.Array:
 
 
 @jax.jit
+@auto_sharded
 def black_price(sign: Number, strike: Number, maturity: Number, vol: Number, market: Market) -> jax.Array:
     """The Black–Scholes price of a call (`sign` 1) or a put (`sign` −1)."""
     forward_value, lesser, distance = _legs(strike, maturity, market)
@@ -51,7 +54,7 @@ def black_vega(strike: Number, maturity: Number, vol: Number, market: Market) ->
     return lesser * jnp.sqrt(maturity) * _slope(distance, vol * jnp.sqrt(maturity))
 
 
-@jax.custom_jvp
+@custom_jvp
 def _deviation(distance: jax.Array, time_value: jax.Array) -> jax.Array:
     """σ√T by Newton's method on the logarithm of the time value, which is concave, kept inside a bracket."""
     eps = jnp.finfo(time_value.dtype).eps
@@ -78,6 +81,7 @@ def _deviation_jvp(primals: tuple, tangents: tuple) -> tuple[jax.Array, jax.Arra
 
 
 @jax.jit
+@auto_sharded
 def black_vol(sign: Number, strike: Number, maturity: Number, price: Number, market: Market) -> jax.Array:
     """The volatility at which `black_price` is `price`: 0 at the lower bound, NaN outside or at the upper one."""
     forward_value, lesser, distance = _legs(strike, maturity, market)
@@ -92,6 +96,7 @@ def black_vol(sign: Number, strike: Number, maturity: Number, price: Number, mar
     return jnp.where(inside, deviation / jnp.sqrt(jnp.where(inside, maturity, 1.0)), jnp.where(at_bound, 0.0, jnp.nan))
 
 
+@entry_point
 def implied_vol(price: Number, contract: European, market: Market) -> jax.Array:
     """The Black–Scholes volatility at which a European option is worth `price`. Differentiable in every number.
 

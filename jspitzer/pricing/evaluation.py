@@ -10,6 +10,7 @@ from jspitzer.contracts import Expiring
 from jspitzer.engines.base import Method, Valuation
 from jspitzer.engines.shared.batching import broadcast
 from jspitzer.pricing.inputs import Inputs
+from jspitzer.sharding import auto_sharded
 
 T = TypeVar("T")
 
@@ -36,6 +37,7 @@ def nan_unless(keep: jax.Array, value: jax.Array) -> jax.Array:
     return value * jnp.where(keep, 1.0, jnp.nan)
 
 
+@auto_sharded
 def over_batch(solve: Callable[[Method, Inputs], T], method: Method, inputs: Inputs, cost: int = 1) -> T:
     """`solve(method, inputs)` for every element, all NaN for an invalid one. It needs `cost` footprints of memory."""
     method = method.for_batch(inputs.contract, inputs.walk)

@@ -2,7 +2,6 @@
 
 import functools
 import itertools
-import warnings
 from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
@@ -13,6 +12,7 @@ from jspitzer.compiling import on_host, start_now
 from jspitzer.engines.base import Method, Valuation
 from jspitzer.engines.shared.batching import broadcast
 from jspitzer.models import AdditiveModel
+from jspitzer.pricing.complaints import complain
 from jspitzer.pricing.evaluation import evaluate
 from jspitzer.pricing.inputs import Inputs
 
@@ -112,12 +112,11 @@ def refine(
     assert best is not None
     missed = ~(best.excess <= 1)
     which = f" for {missed.sum()} of {missed.size} elements" if missed.size > 1 else ""
-    warnings.warn(
+    complain(
         f"{type(inputs.contract).__name__} under {type(inputs.model).__name__}: the estimated error of the {what} is "
         f"{np.max(best.excess):.2g} times what tol={tightest:g} allows{which}, "
         f"by {type(best.method).__name__} at its best",
         AccuracyWarning,
-        stacklevel=4,
     )
     return best
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from jspitzer.contracts import Contract
 from jspitzer.engines.base import Method
+from jspitzer.entry import entry_point
 from jspitzer.market import Market
 from jspitzer.models import Model
 from jspitzer.pricing.evaluation import nan_unless, over_batch, solve_one
@@ -38,6 +39,7 @@ class Greeks(NamedTuple):
     error: jax.Array
 
 
+@entry_point
 def greeks(
     contract: Contract, model: Model, market: Market, *, method: Method | None = None, tol: float | None = None
 ) -> Greeks:

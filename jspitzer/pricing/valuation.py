@@ -4,6 +4,7 @@ import jax
 
 from jspitzer.contracts import Contract
 from jspitzer.engines.base import Method, Valuation
+from jspitzer.entry import entry_point
 from jspitzer.market import Market
 from jspitzer.models import Model
 from jspitzer.pricing.evaluation import evaluate, nan_unless
@@ -12,6 +13,7 @@ from jspitzer.pricing.refinement import refine_price, with_rival
 from jspitzer.pricing.table import choose
 
 
+@entry_point
 def price(
     contract: Contract, model: Model, market: Market, *, method: Method | None = None, tol: float | None = None
 ) -> jax.Array:
@@ -35,6 +37,7 @@ def price(
     return jax.device_put(attempt.result.price)
 
 
+@entry_point
 def value(
     contract: Contract, model: Model, market: Market, *, method: Method | None = None, tol: float | None = None
 ) -> Valuation:
@@ -47,6 +50,7 @@ def value(
     return with_rival(attempt.method, inputs) if is_traced(inputs) else jax.device_put(attempt.result)
 
 
+@entry_point
 def plan(
     contract: Contract, model: Model, market: Market, *, tol: float | None = None, method: Method | None = None
 ) -> Method:

@@ -12,6 +12,7 @@ import numpy as np
 from numpy.polynomial import Chebyshev, Polynomial
 
 from jspitzer.compiling import pair, stored
+from jspitzer.entry import custom_jvp
 from jspitzer.fields import Number
 
 # π in two parts. The first is short, so that its multiples are exact and the reduced angle keeps all its digits.
@@ -40,7 +41,7 @@ def _horner(coefficients: np.ndarray, x: jax.Array) -> jax.Array:
     return total + float(coefficients[0])
 
 
-@jax.custom_jvp
+@custom_jvp
 def exp(z: jax.Array) -> jax.Array:
     """eᶻ for complex z."""
     return stored(_exp(z)) if z.dtype == np.complex128 else jnp.exp(z)
@@ -62,7 +63,7 @@ def _exp(z: jax.Array) -> jax.Array:
 exp.defjvps(lambda tangent, result, z: tangent * result)
 
 
-@jax.custom_jvp
+@custom_jvp
 def exp_of_few(z: jax.Array) -> jax.Array:
     """eᶻ by the C library, which is quicker to compile."""
     return stored(jnp.exp(z.real) * jax.lax.complex(jnp.cos(z.imag), jnp.sin(z.imag)))
@@ -71,7 +72,7 @@ def exp_of_few(z: jax.Array) -> jax.Array:
 exp_of_few.defjvps(lambda tangent, result, z: tangent * result)
 
 
-@jax.custom_jvp
+@custom_jvp
 def wave_parts(z: jax.Array, x: jax.Array) -> jax.Array:
     """The real and imaginary parts of exp(z·x), in two rows, for a complex vector z and a real number x."""
     if z.dtype != np.complex128:
@@ -90,7 +91,7 @@ wave_parts.defjvps(
 )
 
 
-@jax.custom_jvp
+@custom_jvp
 def log(z: jax.Array) -> jax.Array:
     """The principal logarithm of complex z, for 1e-150 < |z| < 1e150."""
     return stored(_log(z)) if z.dtype == np.complex128 else jnp.log(z)
@@ -125,7 +126,7 @@ def reciprocal(z: jax.Array) -> jax.Array:
     return z.conj() * (1 / (z.real**2 + z.imag**2)) if z.dtype == np.complex128 else 1 / z
 
 
-@jax.custom_jvp
+@custom_jvp
 def sqrt(z: jax.Array) -> jax.Array:
     """The principal square root of complex z, for 0 and 1e-150 < |z| < 1e150."""
     if z.dtype != np.complex128:

@@ -9,7 +9,10 @@ import jax
 import jax.numpy as jnp
 from jax.typing import ArrayLike
 
+from jspitzer.entry import entry_point
 
+
+@entry_point
 def exponential_filter(position: ArrayLike, order: int = 12) -> jax.Array:
     """exp(−θ·position^order), with θ such that it falls to rounding error at ±1 (Gottlieb and Shu).
 
@@ -21,6 +24,7 @@ def exponential_filter(position: ArrayLike, order: int = 12) -> jax.Array:
     return jnp.exp(math.log(jnp.finfo(position.dtype).eps) * position ** int(order))
 
 
+@entry_point
 def planck_filter(position: ArrayLike, slope: float = 0.5) -> jax.Array:
     """The Planck taper (McKechan, Robinson and Sathyaprakash): exactly 1 but for the outer share `slope` of each side.
 

@@ -3,12 +3,18 @@
 Throughout, F(ξ) = ∫ exp(iξx) f(x) dx is sampled at equally spaced, increasing ξ along the last axis.
 """
 
+import functools
+
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax.typing import ArrayLike
 
+from jspitzer.entry import entry_point
+from jspitzer.sharding import auto_sharded
 
+
+@entry_point
 def hilbert_transform(values: ArrayLike, method: str = "sinc") -> jax.Array:
     """H F(ξ) = (1/π) p.v.∫ F(η) / (ξ − η) dη at the nodes of F, by FFT. The spacing of the nodes drops out.
 
@@ -21,6 +27,12 @@ def hilbert_transform(values: ArrayLike, method: str = "sinc") -> jax.Array:
         raise ValueError(f"method must be 'sinc' or 'sign', but is {method!r}")
     if not values.ndim or not values.shape[-1]:
         raise ValueError(f"values must have nodes along their last axis, but have shape {values.shape}")
+    return _convolve(values, method)
+
+
+@functools.partial(jax.jit, static_argnums=1, inline=True)
+@auto_sharded
+def _convolve(values: jax.Array, method: str) -> jax.Array:
     points = values.shape[-1]
     multiplier = _sinc_multiplier(points) if method == "sinc" else _sign_multiplier(points)
     spectrum = jnp.fft.fft(values, len(multiplier))
@@ -41,6 +53,7 @@ def _sign_multiplier(points: int) -> np.ndarray:
     return -1j * np.sign(index) * np.sign(points - 2 * index)
 
 
+@entry_point
 def decompose(values: ArrayLike, shift: ArrayLike = 0.0, *, method: str = "sinc") -> tuple[jax.Array, jax.Array]:
     """The transforms `(plus, minus)` of the parts of f above and below a level b, which sum to F.
 
@@ -57,6 +70,7 @@ def decompose(values: ArrayLike, shift: ArrayLike = 0.0, *, method: str = "sinc"
     return (values + odd) / 2, (values - odd) / 2
 
 
+@entry_point
 def factorise(values: ArrayLike, *, method: str = "sinc") -> tuple[jax.Array, jax.Array]:
     """The Wiener–Hopf factors `(upper_factor, lower_factor)` of F, whose product is F.
 
@@ -69,6 +83,8 @@ def factorise(values: ArrayLike, *, method: str = "sinc") -> tuple[jax.Array, ja
     return jnp.exp(plus), jnp.exp(minus)
 
 
+@functools.partial(jax.jit, inline=True)
+@auto_sharded
 def _continuous_angle(values: jax.Array) -> jax.Array:
     """The argument without jumps of 2π, on the branch that is principal at the first node."""
     angle = jnp.angle(values)

@@ -12,6 +12,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from jspitzer.entry import entry_point
 from jspitzer.fields import Number, is_double
 
 
@@ -75,6 +76,7 @@ class Bromwich(NamedTuple):
         return step * (1 + terms * slowness**2) + self.aliasing * abs(sums[0])
 
 
+@entry_point
 def invert_laplace(transform: Callable[[jax.Array], jax.Array], time: Number, terms: int = 40) -> jax.Array:
     """f(`time`) for a real, bounded f, from its transform ∫ exp(−st) f(t) dt (Abate and Whitt, 1995).
 
@@ -85,6 +87,7 @@ def invert_laplace(transform: Callable[[jax.Array], jax.Array], time: Number, te
     return rule.sum(transform(rule.nodes))[0].real
 
 
+@entry_point
 def invert_z(transform: Callable[[jax.Array], jax.Array], n: Number, terms: int = 40) -> jax.Array:
     """The coefficient fₙ of a real, bounded sequence, from its transform Σ fₙ zⁿ (Abate and Whitt, 1992).
 

@@ -8,7 +8,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax.scipy.sparse.linalg import gmres
 
+from jspitzer.entry import entry_point
 from jspitzer.fields import Number, Rule, as_number, finite, known, positive
+from jspitzer.sharding import auto_sharded
 from jspitzer.transforms.hilbert import decompose, factorise
 
 _MOST_POINTS = 2**20
@@ -20,6 +22,8 @@ _WIDEST = 128  # A half-line is cut at so many widths of the kernel at most, or 
 Function = Callable[[jax.Array], jax.Array]
 
 
+@entry_point
+@auto_sharded
 def solve_wiener_hopf(
     kernel: Function,
     forcing: Function,

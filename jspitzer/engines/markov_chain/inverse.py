@@ -4,11 +4,12 @@ import jax
 import jax.numpy as jnp
 
 from jspitzer.engines.shared.lattice import matmul
+from jspitzer.entry import custom_jvp
 
 _BLOCK = 32  # Wide enough for products to run at full speed, and narrow enough for the scalar steps to cost little.
 
 
-@jax.custom_jvp
+@custom_jvp
 def inverse(matrix: jax.Array) -> jax.Array:
     """The inverse of 1 − A for a dissipative A, which needs no pivoting, by block Gauss–Jordan elimination."""
     size = len(matrix)
