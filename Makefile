@@ -1,7 +1,9 @@
 PYTHON ?= $(shell command -v python3.11 || command -v python3)
 BIN := .venv/bin
+NEWEST_PYTHON ?= $(shell .ci/newest-python)
+QUICK_TESTS := tests/system tests/test_api.py tests/test_fields.py tests/models/test_local.py
 
-.PHONY: demo test lint
+.PHONY: demo test test-newest lint
 
 # Fit the bundled synthetic chain, or with QUOTES=file your own, and price exotics with Greeks.
 demo: .venv/has-package
@@ -9,6 +11,13 @@ demo: .venv/has-package
 
 test: .venv/has-test
 	$(BIN)/python -m pytest -n 2
+
+# The tests that most depend on JAX's release, on the newest Python here and the newest JAX that it takes.
+test-newest:
+	python="$(NEWEST_PYTHON)"; \
+	[ "$$("$$python" -V)" = "$$(.venv-newest/bin/python -V 2>/dev/null)" ] || "$$python" -m venv --clear .venv-newest
+	.venv-newest/bin/python -m pip install --quiet --no-compile --upgrade jax jaxlib --editable '.[test]'
+	.venv-newest/bin/python -m pytest -n 2 --dist loadfile $(QUICK_TESTS)
 
 lint: .venv/has-lint
 	$(BIN)/ruff check .
