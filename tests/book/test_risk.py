@@ -1,6 +1,5 @@
 import csv
 import io
-import warnings
 from pathlib import Path
 
 import numpy as np
@@ -10,6 +9,7 @@ from scipy.stats import norm
 import jspitzer as js
 from jspitzer.book import book_risk, read_book, risk, risk_csv
 from jspitzer.cli import main
+from jspitzer.pricing.complaints import complain
 
 pytestmark = pytest.mark.usefixtures("unoptimised")
 
@@ -53,7 +53,7 @@ def test_like_goes_with_like_and_blame_falls_on_single_rows(monkeypatch):
         if 13 in contract.strike:
             raise ValueError("unlucky at index 3")
         if 17 in contract.strike:
-            warnings.warn("rough for 1 of 4 elements", js.AccuracyWarning, stacklevel=2)
+            complain("rough for 1 of 4 elements", js.AccuracyWarning)
         return js.Greeks(*[contract.strike] * 9)
 
     monkeypatch.setattr(risk, "greeks", greeks)
