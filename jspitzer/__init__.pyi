@@ -11,6 +11,7 @@ from .contracts import NoTouch as NoTouch
 from .contracts import OneTouch as OneTouch
 from .contracts import Perpetual as Perpetual
 from .contracts import Quantile as Quantile
+from .engines.boundary import IntegralEquation as IntegralEquation
 from .engines.contour import Contour as Contour
 from .engines.cos import COS as COS
 from .engines.hilbert import Hilbert as Hilbert

@@ -9,6 +9,7 @@ import pytest
 
 import jspitzer as js
 from jspitzer.pricing.table import able_methods
+from jspitzer.walk import Walk
 
 pytestmark = pytest.mark.usefixtures("unoptimised")
 
@@ -63,11 +64,11 @@ def documented_contracts():
 
 def test_table_of_methods_is_true():
     def cell(contract, model):
-        able = able_methods(contract, model)
+        able = able_methods(contract, Walk(model, js.Market(1, 0)))
         names = [each.__name__ if n or each.statistical else f"**{each.__name__}**" for n, each in enumerate(able)]
         return ", ".join(names) or "–"
 
-    levy, lines = js.BlackScholes(0.2), text_of(ROOT / "docs/methods.md").splitlines()
+    levy, lines = js.NIG(15, -5, 0.5), text_of(ROOT / "docs/methods.md").splitlines()
     models = levy, js.Piecewise([0.5], [levy, levy]), js.LocalLevy(0.2)
     for title, contracts in documented_contracts().items():
         for contract in contracts:

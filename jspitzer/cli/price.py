@@ -17,6 +17,7 @@ from jspitzer.cli.output import figure, print_json, print_table
 
 METHODS = {
     "contour": "Contour",
+    "integral-equation": "IntegralEquation",
     "spitzer": "Spitzer",
     "green": "Green",
     "hilbert": "Hilbert",

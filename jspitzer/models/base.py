@@ -40,6 +40,11 @@ class Model(Checked):
     # Parameters typical of an equity index, from which calibration starts when it is given a class.
     typical: ClassVar[dict[str, float]] = {}
 
+    @property
+    def is_gaussian(self) -> bool:
+        """Whether the log-return is Brownian motion with a constant volatility, whatever the parameters."""
+        return False
+
     def domain(self) -> dict[str, Interval]:
         """The interval of each parameter. Its ends may depend on the parameters listed before it, and on no others."""
         return {}

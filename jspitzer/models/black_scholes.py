@@ -29,6 +29,10 @@ class BlackScholes(LevyModel):
 
     typical: ClassVar[dict[str, float]] = {"sigma": 0.2}
 
+    @property
+    def is_gaussian(self) -> bool:
+        return type(self).exponent is BlackScholes.exponent  # A subclass may have added jumps.
+
     def domain(self) -> dict[str, Interval]:
         return {"sigma": NON_NEGATIVE}
 

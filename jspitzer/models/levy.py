@@ -76,6 +76,10 @@ class Sum(LevyModel):
     def analytic_angle(self) -> float:  # type: ignore[override]
         return min(model.analytic_angle for model in self.models)
 
+    @property
+    def is_gaussian(self) -> bool:
+        return all(model.is_gaussian for model in self.models)
+
     def rules(self) -> Iterator[Rule]:
         for model in self.models:
             yield from model.rules()
@@ -100,6 +104,10 @@ class Scaled(LevyModel):
     @property
     def analytic_angle(self) -> float:  # type: ignore[override]
         return self.model.analytic_angle
+
+    @property
+    def is_gaussian(self) -> bool:
+        return self.model.is_gaussian
 
     def rules(self) -> Iterator[Rule]:
         yield from ()

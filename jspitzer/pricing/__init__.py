@@ -1,7 +1,7 @@
 """The entry points: any contract under any model, checked, batched, compiled and refined."""
 
 from jspitzer.engines.base import Valuation
-from jspitzer.pricing.black import implied_vol
+from jspitzer.pricing.implied import implied_vol
 from jspitzer.pricing.refinement import AccuracyWarning
 from jspitzer.pricing.sensitivities import Greeks, greeks
 from jspitzer.pricing.valuation import plan, price, value

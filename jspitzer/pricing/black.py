@@ -4,10 +4,9 @@ import jax
 import jax.numpy as jnp
 from jax.scipy.special import ndtr
 
-from jspitzer.contracts import European
 from jspitzer.engines.shared.roots import newton
-from jspitzer.entry import custom_jvp, entry_point
-from jspitzer.fields import Number, as_number
+from jspitzer.entry import custom_jvp
+from jspitzer.fields import Number
 from jspitzer.market import Market
 from jspitzer.sharding import auto_sharded
 
@@ -94,15 +93,3 @@ def black_vol(sign: Number, strike: Number, maturity: Number, price: Number, mar
     deviation = _deviation(*jnp.broadcast_arrays(jnp.where(inside, distance, 0.0), jnp.where(inside, time_value, 0.1)))
     at_bound = (abs(time_value) <= rounding) & (maturity > 0)
     return jnp.where(inside, deviation / jnp.sqrt(jnp.where(inside, maturity, 1.0)), jnp.where(at_bound, 0.0, jnp.nan))
-
-
-@entry_point
-def implied_vol(price: Number, contract: European, market: Market) -> jax.Array:
-    """The Black–Scholes volatility at which a European option is worth `price`. Differentiable in every number.
-
-    It is 0 at the discounted intrinsic value, and NaN below that, at or above the upper bound, and at expiry.
-    """
-    if not isinstance(contract, European):
-        raise ValueError(f"implied_vol: contract must be a European, but is {contract!r}")
-    sign = 1.0 if contract.kind == "call" else -1.0
-    return black_vol(sign, contract.strike, contract.maturity, as_number(price), market)

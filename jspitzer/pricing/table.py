@@ -4,6 +4,7 @@ import functools
 from typing import NamedTuple
 
 from jspitzer.contracts import (
+    American,
     Bermudan,
     BermudanLookback,
     Contract,
@@ -20,6 +21,7 @@ from jspitzer.contracts import (
 )
 from jspitzer.contracts.base import CONTINUOUS, COUNT, SCHEDULE
 from jspitzer.engines.base import Method
+from jspitzer.engines.boundary import IntegralEquation
 from jspitzer.engines.contour import Contour
 from jspitzer.engines.cos import COS
 from jspitzer.engines.hilbert import Hilbert
@@ -27,7 +29,8 @@ from jspitzer.engines.markov_chain import MarkovChain
 from jspitzer.engines.monte_carlo import MonteCarlo
 from jspitzer.engines.qfft import QFFT
 from jspitzer.engines.uniform import Green, Spitzer
-from jspitzer.models import AdditiveModel, LevyModel, LocalModel, Model
+from jspitzer.models import AdditiveModel, LevyModel, LocalModel
+from jspitzer.walk import Walk
 
 VANILLAS = (European, Digital)
 LOOKBACKS = (Lookback, FloatingLookback)
@@ -43,10 +46,12 @@ class Row(NamedTuple):
     monitoring: tuple[str, ...] = DISCRETE
     knock_outs: bool = True  # Whether a Bermudan may have barriers.
     exercise: bool = True  # Whether a contract may have early exercise.
+    gaussian: bool = False  # Whether the walk must be Gaussian.
 
 
 # The default method for a pair is that of its first row.
 TABLE = (
+    Row(IntegralEquation, (American,), LevyModel, gaussian=True),
     Row(Contour, VANILLAS, AdditiveModel),
     Row(Contour, (Corridor, *LOOKBACKS, Quantile, Perpetual), LevyModel, REGULAR),
     Row(Contour, (Exercisable,), LevyModel, (COUNT,), knock_outs=False),
@@ -70,10 +75,11 @@ def _knocks_out(contract: Contract) -> bool:
     return contract.is_exercisable and contract.has_barriers
 
 
-def able_methods(contract: Contract, model: Model) -> list[type[Method]]:
+def able_methods(contract: Contract, walk: Walk) -> list[type[Method]]:
     """The methods that price a pair, the default first."""
     dates = contract.monitoring
-    rows = (row for row in TABLE if isinstance(contract, row.contracts) and isinstance(model, row.models))
+    rows = (row for row in TABLE if isinstance(contract, row.contracts) and isinstance(walk.model, row.models))
+    rows = (row for row in rows if walk.is_gaussian or not row.gaussian)
     rows = (row for row in rows if dates in (None, *row.monitoring) and (row.exercise or not contract.is_exercisable))
     return list(dict.fromkeys(row.method for row in rows if row.knock_outs or not _knocks_out(contract)))
 
@@ -84,16 +90,19 @@ def _bare(method: type[Method]) -> Method:
     return method()
 
 
-def choose(contract: Contract, model: Model, method: Method | None) -> list[Method]:
+def choose(contract: Contract, walk: Walk, method: Method | None) -> list[Method]:
     """The caller's method, or else the default and its fallbacks. A `ValueError` says which methods would serve."""
-    able = able_methods(contract, model)
+    able = able_methods(contract, walk)
     if (
         isinstance(method, Contour)
         and method.nodes is None
         and method == _bare(Contour)
         and {Contour, Hilbert} & set(able)
     ):
-        method = None  # A bare Contour is the default, which hands over to the uniform grid where it cannot serve.
+        # A bare Contour hands over to the uniform grid where it cannot serve.
+        method, able = None, [each for each in able if each is not IntegralEquation]
+    if method is None and able[:1] == [IntegralEquation]:
+        return [_bare(IntegralEquation)]  # No fallback is as accurate.
     if method is None and able and not able[0].statistical:
         return [_bare(able[0]), *(_bare(fallback) for fallback in FALLBACKS if fallback in able[1:])]
     if method is not None and isinstance(method, tuple(able)):
@@ -102,9 +111,9 @@ def choose(contract: Contract, model: Model, method: Method | None) -> list[Meth
         raise ValueError(f"method must be an instance such as Contour(), but is {method!r}")
     dates = contract.monitoring
     terms = "barriers" if _knocks_out(contract) else dates
-    pair = f"{type(contract).__name__}{f' with {terms}' if terms else ''} under {type(model).__name__}"
+    pair = f"{type(contract).__name__}{f' with {terms}' if terms else ''} under {type(walk.model).__name__}"
     if not able:
-        advice = "; give it dates" if dates == CONTINUOUS and able_methods(contract.replace(dates=1), model) else ""
+        advice = "; give it dates" if dates == CONTINUOUS and able_methods(contract.replace(dates=1), walk) else ""
         raise ValueError(f"no method prices {pair}{advice}")
     subject = "no default method prices" if method is None else f"{type(method).__name__} cannot price"
     raise ValueError(f"{subject} {pair}; use {' or '.join(each.__name__ for each in able)}")

@@ -69,7 +69,8 @@ def prepare(
     contract: Contract, model: Model, market: Market, method: Method | None, tol: float | None
 ) -> tuple[Inputs, list[Method], float | None]:
     """A caller's arguments, checked: the inputs, the methods to try and the tolerance."""
-    return Inputs.of(contract, model, market), choose(contract, model, method), checked_tol(tol)
+    inputs = Inputs.of(contract, model, market)
+    return inputs, choose(contract, inputs.walk, method), checked_tol(tol)
 
 
 def is_traced(inputs: Inputs) -> bool:

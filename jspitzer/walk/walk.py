@@ -124,6 +124,11 @@ class Walk(Record, Generic[M]):
         return isinstance(self.model, LevyModel)
 
     @property
+    def is_gaussian(self) -> bool:
+        """Whether the spot is a geometric Brownian motion with constant coefficients."""
+        return self.is_stationary and self.model.is_gaussian
+
+    @property
     def is_local(self) -> bool:
         """Whether the law of a move depends on the spot, so that it has no characteristic function."""
         return isinstance(self.model, LocalModel)

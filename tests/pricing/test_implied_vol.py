@@ -52,6 +52,6 @@ def test_derivatives_are_those_of_the_inverse_function(strike):
     np.testing.assert_allclose(jax.jit(jax.hessian(js.implied_vol))(*inputs), curvature, rtol=1e-8)
 
 
-def test_only_europeans_have_one():
+def test_only_europeans_and_americans_have_one():
     with pytest.raises(ValueError, match="contract must be a European"):
-        js.implied_vol(5, js.American("put", 100, 1), MARKET)
+        js.implied_vol(5, js.Bermudan("put", 100, 1, 4), MARKET)
