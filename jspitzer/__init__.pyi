@@ -22,7 +22,9 @@ from .engines.uniform import Green as Green
 from .engines.uniform import Spitzer as Spitzer
 from .fitting import Fit as Fit
 from .fitting import calibrate as calibrate
+from .market import Dividends as Dividends
 from .market import Market as Market
+from .market import ZeroCurve as ZeroCurve
 from .models import CGMY as CGMY
 from .models import NIG as NIG
 from .models import BlackScholes as BlackScholes

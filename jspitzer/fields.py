@@ -25,7 +25,7 @@ def is_double() -> bool:
 
 def as_number(value: Any) -> Number:
     """`value` as a float or an array in the working precision. Anything else is left for the rules to refuse."""
-    if value is None or isinstance(value, str | bytes):
+    if value is None or isinstance(value, str | bytes) or (is_whole(value) and not isinstance(value, Times)):
         return value
     if isinstance(value, int | float):
         return float(value)
@@ -45,9 +45,14 @@ def as_number(value: Any) -> Number:
         return value
 
 
-def number(**options: Any) -> Any:
-    """Declare a numeric field."""
-    return eqx.field(converter=as_number, metadata={"number": True}, **options)
+def number(*others: type, **options: Any) -> Any:
+    """Declare a field that holds a number, or else an instance of one of the `others`."""
+    return eqx.field(converter=as_number, metadata={"number": others}, **options)
+
+
+def backend(*trees: Any) -> Any:
+    """NumPy if it can hold all the leaves, which saves a compilation for each operation; otherwise `jax.numpy`."""
+    return jnp if any(isinstance(leaf, jax.Array) for leaf in jax.tree.leaves(trees)) else np
 
 
 def known(value: Number) -> np.ndarray | None:
@@ -120,8 +125,8 @@ class Checked(Record):
         owner = type(self).__name__
         for field in dataclasses.fields(self):
             value = getattr(self, field.name)
-            optional = value is None and field.default is None
-            if "number" in field.metadata and not optional and not _is_real(value):
+            optional, others = value is None and field.default is None, field.metadata.get("number")
+            if others is not None and not (optional or _is_real(value) or isinstance(value, others)):
                 raise ValueError(f"{owner}: {field.name} must be a real number or an array of them, but is {value!r}")
         batch_shape(self)
         with usual_settings():
@@ -165,8 +170,7 @@ class Times(Whole):
     def rule(self, field: str) -> Rule:
         """The rule that the times are positive and increase."""
         values = self.values
-        backend = np if isinstance(values, np.ndarray) else jnp
-        steps = backend.diff(values, prepend=0.0)
+        steps = backend(values).diff(values, prepend=0.0)
         fine = (steps > 0) & (values < np.inf)
         culprit = values[fine.argmin()] if len(values) else 0.0
         return Rule(field, culprit, fine.all(), "positive and strictly increasing")

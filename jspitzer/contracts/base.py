@@ -9,6 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from jspitzer.fields import Checked, Number, Rule, Times, known, non_negative, positive
+from jspitzer.market import Market
 
 MAX_DATES = 10**9  # Closer dates than these are continuous monitoring for every purpose.
 SAME_TIME = 1e-6  # Times this close, relative to the maturity, are one date; single precision still resolves it.
@@ -84,7 +85,7 @@ class Contract(Checked):
         if "lower" in terms and "upper" in terms:
             yield Rule("lower", terms["lower"], terms["lower"] < terms["upper"], "below upper")
 
-    def market_rules(self, rate: Number, dividend: Number) -> Iterator[Rule]:
+    def market_rules(self, market: Market) -> Iterator[Rule]:
         """What the contract needs of the market in order to have a value."""
         yield from ()
 

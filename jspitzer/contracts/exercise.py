@@ -11,6 +11,7 @@ from jspitzer.contracts.dated import Date, Value
 from jspitzer.contracts.extremum import OnExtreme
 from jspitzer.contracts.vanilla import Vanilla
 from jspitzer.fields import Number, Rule, number
+from jspitzer.market import Market
 
 
 class Perpetual(Contract):
@@ -25,8 +26,8 @@ class Perpetual(Contract):
 
     is_exercisable: ClassVar[bool] = True
 
-    def market_rules(self, rate: Number, dividend: Number) -> Iterator[Rule]:
-        name, value = ("rate", rate) if self.kind == "put" else ("dividend", dividend)
+    def market_rules(self, market: Market) -> Iterator[Rule]:
+        name, value = ("rate", market.rate) if self.kind == "put" else ("dividend", market.dividend)
         yield Rule(name, value, value > 0, f"positive for a perpetual {self.kind} to have an exercise boundary")
 
     def intrinsic(self, spot: Number) -> jax.Array:
@@ -65,6 +66,11 @@ class BermudanLookback(Discrete, OnExtreme):
     extreme: Number = number(default=None)
 
     is_exercisable: ClassVar[bool] = True
+
+    def market_rules(self, market: Market) -> Iterator[Rule]:
+        if market.dividends is not None:
+            cash = market.dividends.cash
+            yield Rule("the dividends' cash", cash, cash == 0, "0 for a BermudanLookback, which takes only fractions")
 
 
 class American(Exercisable):

@@ -58,7 +58,9 @@ class MonteCarlo(Method[Expiring]):
             raise ValueError(f"MonteCarlo: paths × dates must be at most {_MAX_DRAWS:,}, but is {paths * dates:,}")
         splits = isinstance(contract, Quantile) and self.estimator == "dassios"
         if splits and (contract.monitoring == SCHEDULE or not walk.is_stationary):
-            raise ValueError('MonteCarlo: estimator="dassios" needs equally spaced dates and a Lévy model; use "sort"')
+            raise ValueError(
+                'MonteCarlo: estimator="dassios" needs equal steps of one Lévy model on flat rates; use "sort"'
+            )
         chunks = -(-paths // min(_CHUNK_PATHS, _CHUNK_DRAWS // dates))
         size = -(-paths // chunks)
         # The maturity follows the dates, and may repeat the last of them.

@@ -80,7 +80,7 @@ class QFFT(Method[Vanilla]):
             return solve(Steps.of(contract))
         weights = _EXTRAPOLATIONS[self.extrapolation]
         counts = sorted({*weights, *_CHECK})
-        runs = dict(zip(counts, bermudans(solve, contract, counts), strict=True))
+        runs = dict(zip(counts, bermudans(solve, contract, walk, counts), strict=True))
         price = jnp.asarray(sum(weight * runs[dates].price for dates, weight in weights.items()))
         finest = runs[max(weights)]
         floor = jnp.maximum(contract.intrinsic(walk.spot), finest.price)

@@ -8,7 +8,7 @@ import numpy as np
 
 from jspitzer.engines.base import Method
 from jspitzer.entry import entry_point
-from jspitzer.fields import Number, Times
+from jspitzer.fields import Number, Times, backend
 from jspitzer.fitting.fit import Fit, Residuals, root_mean_square
 from jspitzer.fitting.loop import Settings
 from jspitzer.fitting.parameters import starting_model
@@ -18,7 +18,6 @@ from jspitzer.fitting.space import Space
 from jspitzer.fitting.targets import LOSSES, ContractQuotes, aim, checked_weights, rectangle
 from jspitzer.models import LevyModel, Model, Piecewise
 from jspitzer.quotes import Quotes
-from jspitzer.quotes.curve import backend
 from jspitzer.sharding import gathered
 
 _STARTS = 4  # For a class. On index chains the typical start alone nearly always finds the best minimum.

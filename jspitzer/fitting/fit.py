@@ -8,13 +8,13 @@ import equinox as eqx
 import jax
 import numpy as np
 
-from jspitzer.fields import Number, Record, as_number
+from jspitzer.fields import Number, Record, as_number, backend
 from jspitzer.files.daycount import ACT_365, DayCount
 from jspitzer.fitting import storage
 from jspitzer.fitting.parameters import named_parameters
 from jspitzer.market import Market
 from jspitzer.models import Model
-from jspitzer.quotes.curve import Curve, backend
+from jspitzer.quotes.curve import Curve
 
 
 class Residuals(NamedTuple):
@@ -103,8 +103,8 @@ class Fit(Record):
 
         return [row(time) for time in np.unique(maturity).tolist()]
 
-    def market(self, maturity: Number) -> Market:
-        """The flat market with the quotes' forward and discount factor at `maturity`, in years."""
+    def market(self, maturity: Number = None) -> Market:
+        """The quotes' whole curves, or else the flat market with their forward and discount factor at `maturity`."""
         return self.curve.market(maturity)
 
     def model_at(self, maturity: Number) -> Model:

@@ -9,14 +9,14 @@ import numpy as np
 
 from jspitzer.contracts import Contract, European
 from jspitzer.engines.base import Method
-from jspitzer.fields import Number, Record, Rule, as_number, batch_shape, is_double, known, non_negative
+from jspitzer.fields import Number, Record, Rule, as_number, backend, batch_shape, is_double, known, non_negative
 from jspitzer.files.daycount import ACT_365
 from jspitzer.market import Market
 from jspitzer.models import Model
 from jspitzer.pricing import price
 from jspitzer.pricing.black import black_vol
 from jspitzer.quotes import Quotes
-from jspitzer.quotes.curve import Curve, backend
+from jspitzer.quotes.curve import Curve
 
 LOSSES = ("vol", "price", "spread")
 
@@ -72,7 +72,8 @@ def _columns(entry: Any) -> list[Number]:
     if any(np.shape(side) != shape or not isinstance(side, float | np.ndarray | jax.Array) for side in sides):
         raise ValueError(f"quotes: prices must be numbers of the contract's shape {shape}, but are {entry[2]!r}")
     spread = sides if len(sides) == 2 else [np.nan, np.nan]
-    terms = getattr(contract, "maturity", np.inf), market.spot, market.rate, market.dividend
+    flat = market.flattened(contract.horizon)
+    terms = getattr(contract, "maturity", np.inf), market.spot, flat.rate, flat.dividend
     return [backend(each).broadcast_to(each, shape).ravel() for each in (*terms, *spread, sum(sides) / len(sides))]
 
 

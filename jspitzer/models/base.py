@@ -1,8 +1,9 @@
 """What the library asks of a model."""
 
 import abc
+import functools
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import ClassVar, NamedTuple, Self
 
 import jax
@@ -53,6 +54,10 @@ class Model(Checked):
         for name, interval in self.domain().items():
             yield interval.rule(name, getattr(self, name))
 
+    def breaks(self) -> jax.Array:
+        """The times at which the model gives way to another."""
+        return jnp.zeros(0)
+
     def aged(self, time: Number) -> Self:
         """The model as it stands after `time` has passed."""
         return self
@@ -100,6 +105,10 @@ class AdditiveModel(FourierModel):
     @abc.abstractmethod
     def draw(self, key: jax.Array, start: Number, end: Number, shape: tuple[int, ...]) -> jax.Array:
         """Independent samples of X_end − X_start, with the drift that makes exp(X) a martingale."""
+
+    def between(self, u: Number) -> Callable[[Number, Number], jax.Array]:
+        """`log_characteristic` as a function of the two times, with the work that depends on `u` alone done once."""
+        return functools.partial(self.log_characteristic, u)
 
     def exponent_to(self, u: Number, time: Number) -> jax.Array:
         return self.log_characteristic(u, 0.0, time)

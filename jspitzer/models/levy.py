@@ -2,7 +2,7 @@
 
 import abc
 import functools
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import jax
 import jax.numpy as jnp
@@ -43,7 +43,11 @@ class LevyModel(AdditiveModel):
         return self.exponent(u) + 1j * u * self.martingale_drift()
 
     def log_characteristic(self, u: Number, start: Number, end: Number) -> jax.Array:
-        return (end - start) * self.martingale_exponent(u)
+        return self.between(u)(start, end)
+
+    def between(self, u: Number) -> Callable[[Number, Number], jax.Array]:
+        exponent = self.martingale_exponent(u)
+        return lambda start, end: (end - start) * exponent
 
     def draw(self, key: jax.Array, start: Number, end: Number, shape: tuple[int, ...]) -> jax.Array:
         return self.increments(key, end - start, shape) + (end - start) * self.martingale_drift()

@@ -1,7 +1,8 @@
 """Lévy models that take turns in time."""
 
 import functools
-from collections.abc import Iterator, Sequence
+import itertools
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any, Self
 
 import jax
@@ -36,21 +37,26 @@ class Piecewise(AdditiveModel):
         for model in self.models:
             yield from model.rules()
 
-    def _durations(self, start: Number, end: Number) -> Iterator[tuple[LevyModel, jax.Array]]:
-        """Each model with the time that it governs between `start` and `end`. A break belongs to the earlier one."""
-        breaks = [self.times[n] for n in range(len(self.models) - 1)]
-        edges = [start, *(jnp.where(time >= end, end, jnp.where(time <= start, start, time)) for time in breaks), end]
-        return ((model, edges[n + 1] - edges[n]) for n, model in enumerate(self.models))
+    def breaks(self) -> jax.Array:
+        return jnp.asarray(self.times[: len(self.models) - 1])
+
+    def _durations(self, start: Number, end: Number) -> list[jax.Array]:
+        """The time that each model governs between `start` and `end`. A break belongs to the earlier one."""
+        breaks = (jnp.where(time >= end, end, jnp.where(time <= start, start, time)) for time in self.breaks())
+        return [later - earlier for earlier, later in itertools.pairwise([start, *breaks, end])]
 
     def log_characteristic(self, u: Number, start: Number, end: Number) -> jax.Array:
-        terms = (model.log_characteristic(u, 0.0, time) for model, time in self._durations(start, end))
-        return functools.reduce(jnp.add, terms)
+        return self.between(u)(start, end)
+
+    def between(self, u: Number) -> Callable[[Number, Number], jax.Array]:
+        exponents = [model.martingale_exponent(u) for model in self.models]
+        return lambda start, end: functools.reduce(jnp.add, map(jnp.multiply, self._durations(start, end), exponents))
 
     def moment_range(self) -> tuple[Number, Number]:
         return common_moment_range(self.models)
 
     def draw(self, key: jax.Array, start: Number, end: Number, shape: tuple[int, ...]) -> jax.Array:
-        pieces = enumerate(self._durations(start, end))
+        pieces = enumerate(zip(self.models, self._durations(start, end), strict=True))
         draws = (model.draw(jax.random.fold_in(key, n), 0.0, time, shape) for n, (model, time) in pieces)
         return functools.reduce(jnp.add, draws)
 

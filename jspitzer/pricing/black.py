@@ -26,8 +26,10 @@ def _slope(distance: jax.Array, deviation: jax.Array) -> jax.Array:
 
 
 def _legs(strike: Number, maturity: Number, market: Market) -> tuple[jax.Array, jax.Array, jax.Array]:
-    """The present value of a long forward, that of its lesser leg, and |log(F/K)|."""
-    asset, cash = market.spot * jnp.exp(-market.dividend * maturity), strike * jnp.exp(-market.rate * maturity)
+    """The present value of a long forward, that of its lesser leg, and |log(F/K)|, less escrowed cash."""
+    interest, paid = market.accrued(maturity)
+    asset = (market.spot - market.escrow(0.0)) * jnp.exp(-paid)
+    cash = (strike - market.escrow(maturity)) * jnp.exp(-interest)
     above = asset > cash  # One test chooses every branch, so that derivatives agree at the money.
     return asset - cash, jnp.where(above, cash, asset), jnp.where(above, 1, -1) * jnp.log(asset / cash)
 

@@ -56,11 +56,11 @@ class Inputs(NamedTuple):
         """Every rule that the inputs must obey, with the name of the class that it belongs to."""
         for part in self:
             yield from ((type(part).__name__, rule) for rule in part.rules())
-        yield from (("Market", rule) for rule in self.contract.market_rules(self.market.rate, self.market.dividend))
+        yield from (("Market", rule) for rule in self.contract.market_rules(self.market))
 
     def valid(self) -> jax.Array:
         """Whether scalar inputs obey all their rules."""
-        return jnp.all(jnp.array([rule.holds for _, rule in self.rules()]))
+        return jnp.all(jnp.array([jnp.all(rule.holds) for _, rule in self.rules()]))
 
     @property
     def scale(self) -> Number:

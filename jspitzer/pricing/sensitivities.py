@@ -9,7 +9,7 @@ import numpy as np
 from jspitzer.contracts import Contract
 from jspitzer.engines.base import Method
 from jspitzer.entry import entry_point
-from jspitzer.market import Market
+from jspitzer.market import Market, in_parallel
 from jspitzer.models import Model
 from jspitzer.pricing.evaluation import nan_unless, over_batch, solve_one
 from jspitzer.pricing.inputs import Inputs, gross_error
@@ -25,7 +25,8 @@ class Greeks(NamedTuple):
     """A price and its derivatives, each per unit of its input: a `rho` of 50 is 0.5 for a rise of 1%.
 
     `vega` is the derivative in the annual standard deviation of the log-return when all moves are scaled together.
-    `theta` is per year as time passes. `model` holds the derivative in each parameter. `error` is that of the price.
+    `theta` is per year as time passes, with curves and dividends tied to the calendar. The rhos shift a curve in
+    parallel. `model` holds the derivative in each parameter. `error` is that of the price.
     """
 
     price: jax.Array
@@ -61,7 +62,7 @@ def _differentiate(method: Method, inputs: Inputs) -> Greeks:
     zero, one = jnp.zeros_like(market.spot), jnp.ones_like(market.spot)
 
     def price(market: Market, model: Model, time: jax.Array, factor: jax.Array) -> tuple[jax.Array, jax.Array]:
-        return solve_one(method, Inputs(contract.aged(time), model.aged(time).scaled(factor), market))[:2]
+        return solve_one(method, Inputs(contract.aged(time), model.aged(time).scaled(factor), market.aged(time)))[:2]
 
     def delta(spot: jax.Array) -> tuple[jax.Array, Any]:
         arguments = (market.replace(spot=spot), model, zero, one)
@@ -72,7 +73,8 @@ def _differentiate(method: Method, inputs: Inputs) -> Greeks:
     by_market, by_model, theta, by_factor = gradients
     variance = model.annual_variance(market.spot, contract.horizon)
     vega = jnp.where(variance > 0, by_factor / jnp.sqrt(jnp.where(variance > 0, variance, 1.0)), 0.0)
-    return Greeks(value, by_market.spot, gamma, vega, theta, by_market.rate, by_market.dividend, by_model, error)
+    rhos = in_parallel(by_market.rate), in_parallel(by_market.dividend)
+    return Greeks(value, by_market.spot, gamma, vega, theta, *rhos, by_model, error)
 
 
 @jax.jit

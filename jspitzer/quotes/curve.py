@@ -1,24 +1,7 @@
 """The term structure of forwards and discount factors."""
 
-from typing import Any
-
-import jax.numpy as jnp
-import numpy as np
-
 from jspitzer.fields import Number, Record, as_number, non_negative, number
-from jspitzer.market import Market
-
-
-def backend(*values: Any) -> Any:
-    """NumPy if it can hold all of `values`, which saves a compilation for each operation; otherwise `jax.numpy`."""
-    return np if all(isinstance(value, float | np.ndarray) for value in values) else jnp
-
-
-def zero_rate(maturity: Number, maturities: Number, rates: Number) -> Number:
-    """The rate r(T) with r(T)·T linear between the increasing `maturities`, and r(T) flat outside them."""
-    xp = backend(maturity, maturities, rates)
-    inside = xp.clip(maturity, maturities[0], maturities[-1])
-    return xp.interp(inside, maturities, rates * maturities) / inside
+from jspitzer.market import Market, ZeroCurve, rate_to
 
 
 class Curve(Record):
@@ -33,15 +16,15 @@ class Curve(Record):
     rates: Number = number()
     dividends: Number = number()
 
-    def market(self, maturity: Number) -> Market:
-        """The flat market with this curve's forward and discount factor at `maturity`, which may be an array."""
+    def market(self, maturity: Number = None) -> Market:
+        """The whole curves, or else the flat market with their forward and discount factor at `maturity`."""
+        whole = Market(self.spot, ZeroCurve(self.maturities, self.rates), ZeroCurve(self.maturities, self.dividends))
+        if maturity is None:
+            return whole
         maturity = as_number(maturity)
         non_negative("maturity", maturity).enforce("market")
-        rate, dividend = (zero_rate(maturity, self.maturities, rates) for rates in (self.rates, self.dividends))
-        return Market(self.spot, rate, dividend)
+        return Market(self.spot, rate_to(whole.rate, maturity), rate_to(whole.dividend, maturity))
 
     def forward(self, maturity: Number) -> Number:
         """The forward price for delivery at `maturity`."""
-        market = self.market(maturity)
-        growth = (market.rate - market.dividend) * as_number(maturity)
-        return self.spot * backend(growth).exp(growth)
+        return self.market(maturity).forward(maturity)

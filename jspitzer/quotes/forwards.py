@@ -3,7 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from jspitzer.quotes.curve import Curve, zero_rate
+from jspitzer.market import zero_rate
+from jspitzer.quotes.curve import Curve
 from jspitzer.quotes.parity import parity_lines, parity_rates
 from jspitzer.quotes.reading import Reading
 

@@ -10,11 +10,11 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jspitzer.fields import Checked, Number, Record, Rule, known, number, positive
+from jspitzer.fields import Checked, Number, Record, Rule, as_number, backend, known, number, positive
 from jspitzer.files.daycount import ACT_365, DayCount
-from jspitzer.market import Market
+from jspitzer.market import Market, rate_to
 from jspitzer.pricing.black import black_price, black_vol
-from jspitzer.quotes.curve import Curve, backend
+from jspitzer.quotes.curve import Curve
 
 Range = Sequence[float | None]
 
@@ -63,7 +63,7 @@ class Quotes(Record):
 
         The arguments broadcast together and are flattened. Every quote is kept, in order, and an invalid one raises a
         `ValueError`. `kind` is "call", "put" or an array of them. `market` has one spot, and its rate and dividend may
-        differ by maturity. Anything but `kind`, `strike` and `maturity` may be traced.
+        be curves, or arrays by maturity. Anything but `kind`, `strike` and `maturity` may be traced.
         """
         if not isinstance(market, Market) or np.size(market.spot) != 1:
             raise ValueError(f"Quotes: market must be a Market with a single spot, but is {market!r}")
@@ -71,7 +71,10 @@ class Quotes(Record):
             raise ValueError("Quotes: give price or vol, not both")
         if price is None and vol is None and (bid is None or ask is None):
             raise ValueError("Quotes: give price, or vol, or both bid and ask")
-        given = _Given(_signs(kind), strike, maturity, market.rate, market.dividend, price, vol, bid, ask).flattened()
+        if market.dividends is not None:
+            raise ValueError("Quotes: market must have no dividends on dates; give each maturity its yield instead")
+        rates = (rate_to(rate, as_number(maturity)) for rate in (market.rate, market.dividend))
+        given = _Given(_signs(kind), strike, maturity, *rates, price, vol, bid, ask).flattened()
         if any(known(terms) is None for terms in (given.strike, given.maturity)):
             raise ValueError("Quotes: strike and maturity must be concrete numbers, not traced ones")
         spot = market.spot if isinstance(market.spot, float) else market.spot.reshape(())
@@ -123,8 +126,8 @@ class Quotes(Record):
         """The forward price at `maturity`, in years. Its logarithm is linear in time between expiries."""
         return self.curve.forward(maturity)
 
-    def market(self, maturity: Number) -> Market:
-        """The flat market with the quotes' forward and discount factor at `maturity`."""
+    def market(self, maturity: Number = None) -> Market:
+        """The whole curves, or else the flat market with their forward and discount factor at `maturity`."""
         return self.curve.market(maturity)
 
     def select(self, *, maturity: Range | None = None, moneyness: Range | None = None) -> Self:

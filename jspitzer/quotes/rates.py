@@ -12,7 +12,7 @@ from jspitzer.files.cells import Cell, is_number, number_of
 from jspitzer.files.dates import Calendar
 from jspitzer.files.tables import blaming
 from jspitzer.files.tenors import YEAR, tenor_of
-from jspitzer.quotes.curve import zero_rate
+from jspitzer.market import zero_rate
 from jspitzer.quotes.rate_tables import read_curve
 from jspitzer.quotes.reading import Reading
 

@@ -1,4 +1,5 @@
 """The law of the log-price, which is all that an engine knows of a market and a model."""
 
+from jspitzer.walk.moves import Moves
 from jspitzer.walk.tails import POWERS, Tails
 from jspitzer.walk.walk import Walk

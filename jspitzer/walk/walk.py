@@ -1,5 +1,6 @@
 """A model in a market: the discounted law of the log-price between two times."""
 
+from collections.abc import Callable
 from typing import Generic, Self, TypeVar
 
 import equinox as eqx
@@ -7,7 +8,7 @@ import jax
 import jax.numpy as jnp
 
 from jspitzer.fields import Number, Record
-from jspitzer.market import Market
+from jspitzer.market import DIVIDENDS, FLAT, Market, just_before
 from jspitzer.models import AdditiveModel, FourierModel, LevyModel, LocalModel, Model
 from jspitzer.walk.tails import POWERS, Tails
 
@@ -15,9 +16,10 @@ M = TypeVar("M", bound=Model, covariant=True)
 
 
 class Walk(Record, Generic[M]):
-    """The line x = log(S/`origin`), and how the spot moves along it under the pricing measure.
+    """The line x = log((S − D)/`origin`), and how the spot moves along it under the pricing measure.
 
-    The origin is today's spot, held still, so that delta and gamma need differentiate only the last step.
+    D is the value of the cash dividends still to come, so a spot's level moves with time. The origin is today's S − D,
+    held still, so that delta and gamma need differentiate only the last step.
     """
 
     model: M
@@ -27,7 +29,8 @@ class Walk(Record, Generic[M]):
     def dual(self, strike: Number) -> Self:
         """The walk from `strike` under which a put struck at today's spot is worth what a call is under this one.
 
-        With the asset as numeraire, rate and dividend change places, and the exponent ψ(u) becomes ψ(−u − i).
+        With the asset as numeraire, rate and dividend change places, and the exponent ψ(u) becomes ψ(−u − i). It
+        needs a market with no cash dividends.
         """
         return self.starting_at(strike).replace(is_dual=not self.is_dual)
 
@@ -44,42 +47,85 @@ class Walk(Record, Generic[M]):
 
     @property
     def origin(self) -> jax.Array:
-        """The spot at x = 0."""
-        return jax.lax.stop_gradient(self.spot)
+        """S − D at x = 0."""
+        return jax.lax.stop_gradient(self.spot - self.escrow(0.0))
 
     @property
     def start(self) -> jax.Array:
         """Today's x: zero, with the derivatives of the spot."""
         return self.level(self.spot, 0.0)
 
+    def escrow(self, time: Number) -> Number:
+        """D at `time`."""
+        return self.market.escrow(time)
+
     def level(self, spot: Number, time: Number) -> jax.Array:
-        """The x of a spot at `time`."""
-        return jnp.log(spot / self.origin)
+        """The x of a spot at `time`, or −∞ if the dividends to come are worth more."""
+        if not self.has_dividends:
+            return jnp.log(spot / self.origin)
+        ratio = (spot - self.escrow(time)) / self.origin
+        return jnp.where(ratio <= 0, -jnp.inf, jnp.log(jnp.where(ratio <= 0, 1.0, ratio)))
 
     def spot_at(self, x: Number, time: Number) -> jax.Array:
         """The spot at `x` and `time`."""
-        return self.origin * jnp.exp(x)
+        return self.origin * jnp.exp(x) + self.escrow(time)
 
     def amounts(self, cash: Number, shares: Number, time: Number) -> jax.Array:
         """Cash and shares at `time` as multiples of 1 and of exp(x), along a new last axis."""
+        cash = cash + shares * self.escrow(time) if self.has_dividends else cash
         return jnp.stack(jnp.broadcast_arrays(cash, shares * self.origin), axis=-1)
 
     # Interest and carry.
 
+    @property
+    def is_flat(self) -> bool:
+        """Whether the market has neither curves nor dividends on dates."""
+        return self.market.kind == FLAT
+
+    @property
+    def has_dividends(self) -> bool:
+        """Whether the market has dividends on dates."""
+        return self.market.kind == DIVIDENDS
+
+    @property
+    def dividend_times(self) -> Number:
+        """The times of those dividends."""
+        return jnp.zeros(0) if self.market.dividends is None else self.market.dividends.times
+
+    def knots(self, maturity: Number) -> jax.Array:
+        """The times at which the model or a forward rate changes, or a dividend is paid, but none beyond `maturity`."""
+        times = jnp.concatenate([self.model.breaks(), *self.market.knots])
+        return jnp.where(times >= maturity, maturity, times)
+
+    def turning_times(self, maturity: Number) -> jax.Array:
+        """Today, the maturity and both sides of each of the market's knots. Carry and levels turn at no other times."""
+        times = jnp.concatenate([jnp.array([0.0, maturity]), *self.market.knots, just_before(self.dividend_times)])
+        return jnp.minimum(times, maturity)
+
+    def accrued(self, start: Number, end: Number) -> tuple[Number, Number]:
+        """The integrals of the interest rate and of the yield between two times. Fractions count as yield."""
+        if self.is_flat:
+            interest, paid = self.market.accrued(end - start)
+        else:
+            interest, paid = (b - a for a, b in zip(self.market.accrued(start), self.market.accrued(end), strict=True))
+        return (paid, interest) if self.is_dual else (interest, paid)
+
     def rates(self, start: Number = 0.0, end: Number = 1.0) -> tuple[Number, Number]:
         """The interest rate and the dividend yield, on average between two times."""
-        rate, dividend = self.market.rate, self.market.dividend
-        return (dividend, rate) if self.is_dual else (rate, dividend)
+        if self.is_flat:
+            return self.accrued(0.0, 1.0)
+        (interest, paid), time = self.accrued(start, end), jnp.where(end > start, end - start, 1.0)
+        return interest / time, paid / time
 
     def growth(self, power: Number, start: Number = 0.0, end: Number = 1.0) -> Number:
         """What carry and discounting add to log E exp(power·move): −r for cash and −q for the asset, times the time."""
-        rate, dividend = self.rates(start, end)
-        return (power * (rate - dividend) - rate) * (end - start)
+        interest, paid = self.accrued(start, end)
+        return (power - 1) * interest - power * paid
 
     def carry(self, start: Number = 0.0, end: Number = 1.0) -> Number:
-        """The rise in the logarithm of the forward between two times."""
-        rate, dividend = self.rates(start, end)
-        return (rate - dividend) * (end - start)
+        """The rise in log E exp(x) between two times."""
+        interest, paid = self.accrued(start, end)
+        return interest - paid
 
     def discount(self, end: Number) -> jax.Array:
         """Today's value of 1 at `end`."""
@@ -93,7 +139,8 @@ class Walk(Record, Generic[M]):
 
     def premium(self, strike: Number, start: Number, end: Number) -> jax.Array:
         """The `amounts` that exercise at `start` gains over exercise for certain at `end`."""
-        return -self.amounts(strike, -1.0, start) * jnp.expm1(self.growth(POWERS, start, end))
+        now, later = self.amounts(strike, -1.0, start), self.amounts(strike, -1.0, end)
+        return (now - later) - later * jnp.expm1(self.growth(POWERS, start, end))
 
     def may_exercise(self, start: Number = 0.0, end: Number = 1.0) -> Number:
         """Whether that premium is positive anywhere in the money. If not, waiting always pays."""
@@ -121,7 +168,7 @@ class Walk(Record, Generic[M]):
     @property
     def is_stationary(self) -> bool:
         """Whether steps of one length are all alike."""
-        return isinstance(self.model, LevyModel)
+        return isinstance(self.model, LevyModel) and self.is_flat
 
     @property
     def is_gaussian(self) -> bool:
@@ -150,9 +197,14 @@ class Walk(Record, Generic[M]):
         """log E exp(iuX), where X is the move from today to `time` less its carry."""
         return self.model.exponent_to(self.argument(u), time)
 
+    def between(self: "Walk[AdditiveModel]", u: Number) -> Callable[[Number, Number], jax.Array]:
+        """The logarithm of the discounted characteristic function at `u`, as a function of a move's two times."""
+        martingale = self.model.between(self.argument(u))
+        return lambda start, end: martingale(start, end) + self.growth(1j * u, start, end)
+
     def log_characteristic(self: "Walk[AdditiveModel]", u: Number, start: Number, end: Number) -> jax.Array:
-        """The logarithm of the discounted characteristic function of the move between two times."""
-        return self.model.log_characteristic(self.argument(u), start, end) + self.growth(1j * u, start, end)
+        """`between` for one move."""
+        return self.between(u)(start, end)
 
     def moments(self, model: FourierModel | None, time: Number) -> tuple[Number, Number]:
         """The open interval of p for which E exp(p·move) is finite up to `time`, if `model` gives the moves."""
@@ -164,9 +216,10 @@ class Walk(Record, Generic[M]):
         walk, maturity = jax.lax.stop_gradient((self, maturity))
 
         def bound(power: jax.Array) -> jax.Array:
-            """Each part is monotone in time, whereas their sum need not be if the model changes."""
+            """The spread grows with time, and the market's part is greatest at a knot, or just before one."""
             spread = walk.martingale_to(-1j * power, maturity).real
-            return jnp.maximum(spread, 0.0) + jnp.maximum(walk.growth(power, 0.0, maturity), 0.0)
+            growth = walk.growth(power, 0.0, walk.turning_times(maturity)[:, None])
+            return jnp.maximum(spread, 0.0) + growth.max(0)
 
         return Tails.of(bound, walk.moments(walk.model, maturity), leak, stretch)
 

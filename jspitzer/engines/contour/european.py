@@ -51,13 +51,16 @@ def european_value(contract: Vanilla, walk: Walk, count: int, rival: Number) -> 
     characteristic = alive * elementary.exp(walk.martingale_to(nodes, maturity) - 1j * nodes * drift)
     payoff = 1 / (1j * nodes) if digital else capped_transform(nodes)
 
-    forward = walk.forward(maturity)
-    integral = contours.invert_either((characteristic * payoff)[:, None], jnp.log(forward / contract.strike) + drift)
+    escrow = walk.escrow(maturity)
+    forward, strike = walk.forward(maturity) - escrow, contract.strike - escrow
+    is_sure = walk.has_dividends and strike <= 0  # The dividends still to come keep the spot above the strike.
+    moneyness = jnp.log(forward / jnp.where(is_sure, forward, strike))
+    integral = contours.invert_either((characteristic * payoff)[:, None], moneyness + drift)
+    share = jnp.where(is_sure, 1.0, integral.value[0])
     if digital:
-        value = integral.value[0] if contract.sign > 0 else 1 - integral.value[0]
-        error = integral.error + expected
+        value, error = share if contract.sign > 0 else 1 - share, integral.error + expected
     else:
-        value = vanilla_from_capped(contract.sign, forward, contract.strike, contract.strike * integral.value[0])
-        error = contract.strike * integral.error + jnp.minimum(forward, contract.strike) * expected
+        value = vanilla_from_capped(contract.sign, forward, strike, strike * share)
+        error = abs(strike) * integral.error + jnp.minimum(forward, abs(strike)) * expected
     discount = walk.discount(maturity)
     return Valuation(discount * value, discount * error)

@@ -24,12 +24,9 @@ class _Laws:
 
     def __init__(self, setting: Setting, modes: int, strike: Number) -> None:
         self.circle, self.steps = Circle(setting.window([strike]), modes), Steps.of(setting.contract)
-        self.strike, self.spot, self.mover = strike, setting.walk.spot, setting.mover(self.circle, self.steps)
+        self.walk, self.moves = setting.walk, setting.moves(self.circle, self.steps)
+        self.strike, self.spot = strike, setting.walk.spot
         self.moneyness = setting.tails.within_range(jnp.log(strike / self.spot)[None])
-
-    def _move(self, start: Number, end: Number) -> jax.Array:
-        discounted = self.mover(start, end)
-        return discounted * (1 / discounted[0].real)
 
     def extremum(self, side: Number, steps: Steps) -> tuple[jax.Array, jax.Array]:
         """The law of Y for the maximum (`side` +1) or the minimum (−1), and the mean exponential of that extremum."""
@@ -40,11 +37,14 @@ class _Laws:
         beyond = jnp.roll(circle.indicator(zero, jnp.array([side < 0, side > 0]))[::-1], 1)
 
         def back(law: jax.Array, step: Steps) -> tuple[jax.Array, None]:
-            law = law * self._move(step.time, step.following)
+            law = self.moves.back(law, step.time, step.following) / jnp.exp(
+                self.walk.growth(0.0, step.time, step.following)
+            )
             atom, growth = at_origin(falls_short * law), at_origin(clipped_exponential * law)
             return jnp.append(jnp.array([1.0, growth]), circle.restrict(law[2:], beyond) + atom), None
 
-        law = march(jnp.ones(2 + circle.modes, complex), steps, back, None)[0] * self._move(0.0, steps.time[0])
+        law = march(jnp.ones(2 + circle.modes, complex), steps, back, None)[0]
+        law = self.moves.today(law, steps.time[0]) / self.walk.discount(steps.time[0])
         return law, at_origin(clipped_exponential * law)
 
     def amounts(self, sign: Number, growth: Number = 1.0) -> jax.Array:

@@ -19,9 +19,11 @@ class CircleGrid(Grid):
     """Values as spectra on a circle."""
 
     def __init__(self, setting: Setting, circle: Circle, steps: Steps) -> None:
-        self.setting, self.walk, self.circle, self.move = setting, setting.walk, circle, setting.mover(circle, steps)
-        self.barriers = setting.contract.barriers  # Their indicator serves on every date.
-        self.corridor = circle.indicator(setting.ends(*self.barriers, 0.0), _MIDDLE)
+        self.setting, self.walk, self.circle, self.moves = setting, setting.walk, circle, setting.moves(circle, steps)
+        self.barriers = setting.contract.barriers  # Their indicator serves on every date, unless dividends move them.
+        self.corridor = (
+            None if self.walk.has_dividends else circle.indicator(setting.ends(*self.barriers, 0.0), _MIDDLE)
+        )
 
     def represent(self, breaks: jax.Array, amounts: jax.Array) -> Value:
         amounts = self.walk.amounts(amounts[:, 0], amounts[:, 1], self.time)
@@ -34,11 +36,8 @@ class CircleGrid(Grid):
         return self.circle.at(value, self.walk.level(spot, self.time))
 
     def within(self, value: Value, lower: Number = None, upper: Number = None) -> Value:
-        ends, is_corridor = (
-            self.setting.ends(lower, upper, self.time),
-            lower is self.barriers[0] and upper is self.barriers[1],
-        )
-        return self.circle.splice(value, ends, _MIDDLE, indicator=self.corridor if is_corridor else None)
+        indicator = self.corridor if lower is self.barriers[0] and upper is self.barriers[1] else None
+        return self.circle.splice(value, self.setting.ends(lower, upper, self.time), _MIDDLE, indicator=indicator)
 
     def exercise(self, held: Value, sign: int, strike: Number, lower: Number = None, upper: Number = None) -> Value:
         """Without barriers the value of waiting is convex in the spot, so exercise pays on one interval at most.
@@ -70,10 +69,10 @@ class CircleGrid(Grid):
         )
 
     def back(self, value: Value) -> Value:
-        return value * self.move(self.time, self.step.following)
+        return self.moves.back(value, self.time, self.step.following)
 
     def today(self, value: Value) -> tuple[jax.Array, jax.Array]:
-        price, error = self.circle.estimate(value * self.move(0.0, self.time), self.walk.start)
+        price, error = self.circle.estimate(self.moves.today(value, self.time), self.walk.start)
         return price, error + self._unseen()
 
     def _unseen(self) -> jax.Array:

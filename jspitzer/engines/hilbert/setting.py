@@ -1,6 +1,5 @@
 """The part of the line that a contract needs, and the walk's moves on a circle."""
 
-from collections.abc import Callable
 from typing import NamedTuple
 
 import jax
@@ -11,7 +10,7 @@ from jspitzer.engines.hilbert.circle import Circle
 from jspitzer.engines.hilbert.window import Window, window_of
 from jspitzer.engines.shared.steps import Steps
 from jspitzer.fields import Number
-from jspitzer.walk import POWERS, Tails, Walk
+from jspitzer.walk import POWERS, Moves, Tails, Walk
 
 _DEEPEST = 10.0  # No boundary is sought beyond e¹⁰ = 22,000 strikes.
 
@@ -29,17 +28,22 @@ class Setting(NamedTuple):
         """The landmarks are today's spot and, with early exercise, the strike and a level near the boundary.
 
         The boundary ends at the strike, or where interest and dividend balance if that is deeper in the money. Earlier
-        it lies deeper still, where the chance of coming back is as small as the yield that exercise earns.
+        it lies deeper still, where the chance of coming back is as small as the yield that exercise earns. With
+        curves or dividends it may lie wherever paths go.
         """
         maturity, tails = contract.maturity, walk.tails(contract.maturity, leak, stretch)
         if not contract.is_exercisable:
             return cls(contract, walk, tails, jnp.zeros(1))
-        put, way_back = (walk.dual(None), tails.fall[1]) if contract.sign > 0 else (walk, tails.rise[0])
-        earned, forgone = put.rates(0.0, maturity)
-        best_yield = jnp.maximum(earned, earned - forgone)
-        rarity = -jnp.log(jnp.where(best_yield > 0, best_yield, 1.0)) / tails.surprise
-        depth = jnp.maximum(jnp.maximum(-put.balance(maturity), rarity * way_back), 0.0) + tails.round_trip / 4
         strike = walk.level(contract.levels["strike"], maturity)
+        if walk.is_flat:
+            put, way_back = (walk.dual(None), tails.fall[1]) if contract.sign > 0 else (walk, tails.rise[0])
+            earned, forgone = put.rates(0.0, maturity)
+            best_yield = jnp.maximum(earned, earned - forgone)
+            rarity = -jnp.log(jnp.where(best_yield > 0, best_yield, 1.0)) / tails.surprise
+            depth = jnp.maximum(jnp.maximum(-put.balance(maturity), rarity * way_back), 0.0) + tails.round_trip / 4
+        else:
+            strike, farthest = jnp.maximum(strike, -_DEEPEST), tails.rise[1] if contract.sign > 0 else tails.fall[0]
+            depth = jnp.maximum(farthest - tails.round_trip - contract.sign * strike, tails.round_trip / 4)
         landmarks = jnp.array([0.0, strike, strike + contract.sign * jnp.minimum(depth, _DEEPEST)])
         return cls(contract, walk, tails, jax.lax.stop_gradient(landmarks))
 
@@ -54,17 +58,16 @@ class Setting(NamedTuple):
 
     def window(self, spots: list[Number]) -> Window:
         """The window for terms that change at these spots."""
-        return window_of(self.tails, jnp.append(self.landmarks, self.level(jnp.hstack(spots), self.contract.maturity)))
+        times = self.contract.maturity
+        if self.walk.has_dividends:
+            times = jnp.append(self.contract.times, self.walk.turning_times(times))[:, None]
+        return window_of(self.tails, jnp.append(self.landmarks, self.level(jnp.hstack(spots), times)))
 
-    def mover(self, circle: Circle, steps: Steps) -> Callable[[Number, Number], jax.Array]:
-        """The discounted law of the move from the start of a step to its end.
+    def moves(self, circle: Circle, steps: Steps) -> Moves:
+        """The steps, as they act on a spectrum.
 
-        It is filtered, and so has no frequency beyond the grid's. The recursion is then exact for a slightly blurred
-        walk, which keeps the error local when the characteristic function decays slowly (Phelan, 2018, chapter 3).
+        They are filtered, and so have no frequency beyond the grid's. The recursion is then exact for a slightly
+        blurred walk, which keeps the error local when the characteristic function decays slowly (Phelan, 2018, ch. 3).
         """
-
-        def move(start: Number, end: Number) -> jax.Array:
-            series = jnp.exp(self.walk.log_characteristic(-1j * circle.powers, start, end)) * circle.taper()
-            return jnp.append(jnp.exp(self.walk.growth(POWERS, start, end)), series)
-
-        return steps.once_if_alike(self.walk, move)
+        log_filter = jnp.pad(jnp.log(circle.taper()), (2, 0))
+        return Moves(self.walk, -1j * jnp.append(POWERS, circle.powers), log_filter, steps.length)

@@ -58,7 +58,7 @@ class MarkovChain(Method[Dated]):
             for index in np.argwhere(~(values >= 0))[:1]:
                 rule = f"must be non-negative at every spot, but is {values[*index]:.6g} at {spots[*index]:.6g}"
                 raise ValueError(f"{type(walk.model).__name__}: {name} {rule}")
-        ladder = self._ladder(contract, varies.any() or contract.monitoring == SCHEDULE)
+        ladder = self._ladder(contract, varies.any() or contract.monitoring == SCHEDULE or not walk.is_flat)
         return [self.replace(states=states, steps=steps, dates=dates) for states, steps, dates in ladder]
 
     def _ladder(self, contract: Dated, evolves: bool) -> list[tuple[int, int, int]]:
@@ -77,7 +77,7 @@ class MarkovChain(Method[Dated]):
 
     def solve(self, contract: Dated, walk: Walk) -> Valuation:
         walk = _as_local(walk)
-        evolves = walk.model.varies_in_time() or contract.monitoring == SCHEDULE
+        evolves = walk.model.varies_in_time() or contract.monitoring == SCHEDULE or not walk.is_flat
         states, pieces, dates = self._ladder(contract, evolves)[0]
         chain = Chain.of(walk, contract.maturity, Mesh.of(contract, walk, states, _IDLE * self._coarse))
         steps = Steps.even(contract.maturity, dates) if contract.is_american else Steps.of(contract)

@@ -8,6 +8,7 @@ import jax.numpy as jnp
 from jspitzer.contracts import Dated
 from jspitzer.engines.base import Valuation
 from jspitzer.engines.shared.steps import Steps
+from jspitzer.market import just_before
 from jspitzer.walk import Walk
 
 Bermudans = Callable[[Steps], Valuation]
@@ -22,12 +23,25 @@ def over_dates(solve: Bermudans, contract: Dated, walk: Walk, dates: int) -> Val
     """The value on the contract's own dates or, for an American, the limit of those on up to `dates` dates."""
     if not contract.is_american:
         return solve(Steps.of(contract))
-    return extrapolate(bermudans(solve, contract, (dates // 4, dates // 2, dates)), contract, walk)
+    return extrapolate(bermudans(solve, contract, walk, (dates // 4, dates // 2, dates)), contract, walk)
 
 
-def bermudans(solve: Bermudans, contract: Dated, counts: Sequence[int]) -> list[Valuation]:
-    """The values on each count of equally spaced dates. One compiled body serves them all."""
-    runs = jax.lax.map(lambda count: solve(Steps.even(contract.maturity, count, max(counts))), jnp.array(counts, float))
+def bermudans(solve: Bermudans, contract: Dated, walk: Walk, counts: Sequence[int]) -> list[Valuation]:
+    """The values on each count of dates, with the boundary on equally spaced ones. One compiled body serves them all.
+
+    A call has a date just before each dividend, and a put one just after.
+    """
+    stops = just_before(walk.dividend_times) if contract.sign > 0 else walk.dividend_times
+
+    def run(count: jax.Array) -> Valuation:
+        steps = Steps.through(stops, contract.maturity, count, counts)
+        price, error, boundary = solve(steps)
+        if len(stops):  # Each equally spaced date shows the readiest exercise since the one before.
+            date = jnp.ceil(steps.time / contract.maturity * count - 1e-3).astype(int) - 1
+            boundary = contract.sign * jax.ops.segment_min(contract.sign * boundary, jnp.maximum(date, 0), max(counts))
+        return Valuation(price, error, boundary)
+
+    runs = jax.lax.map(run, jnp.array(counts, float))
     return [Valuation(runs.price[n], runs.error[n], runs.boundary[n, :count]) for n, count in enumerate(counts)]
 
 

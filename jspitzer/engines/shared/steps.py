@@ -1,7 +1,7 @@
 """A contract's dates as steps of a walk, and the one loop that goes back through them."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import NamedTuple, TypeVar
 
 import jax
@@ -38,14 +38,32 @@ class Steps(NamedTuple):
         if contract.monitoring != SCHEDULE:
             return cls.even(contract.maturity, contract.count)
         times = contract.times
-        is_last = np.arange(1, len(times) + 1) == len(times)
-        return cls.at(times, contract.maturity, is_last & (times >= contract.maturity * (1 - SAME_TIME)))
+        return cls.at(times, contract.maturity, (times == times[-1]) & (times >= contract.maturity * (1 - SAME_TIME)))
 
     @classmethod
     def even(cls, maturity: Number, count: Number, capacity: int | None = None) -> "Steps":
         """`count` equally spaced dates. With a `capacity` the count may be traced, so that one loop serves many."""
         number = np.arange(1, (capacity or count) + 1)
         return cls.at(maturity * (jnp.asarray(number) / count), maturity, number >= count, maturity / count)
+
+    @classmethod
+    def through(cls, stops: jax.Array, maturity: Number, count: Number, counts: Sequence[int]) -> "Steps":
+        """About `count` dates that include the `stops`, and are equally spaced from each stop to the next.
+
+        `count` may be traced, and is one of `counts`. Every step shrinks in proportion to it, so that the prices can
+        be extrapolated.
+        """
+        if not len(stops):
+            return cls.even(maturity, count, max(counts))
+        edges = jnp.concatenate([jnp.zeros(1), jnp.sort(jnp.where(stops < maturity, stops, maturity)), maturity[None]])
+        spans, coarsest = jnp.diff(edges), min(counts)
+        shares = jax.lax.stop_gradient(spans / maturity)
+        parts = jnp.ceil(shares * coarsest * (1 - SAME_TIME)) * jnp.round(count / coarsest)
+        parts = jnp.where(shares < 10 * SAME_TIME, 1.0 * (shares > 0), parts)  # An instant is not divided.
+        ends, number = jnp.cumsum(parts), np.arange(1, (coarsest + len(stops)) * max(counts) // coarsest + 1)
+        span = jnp.minimum(jnp.searchsorted(ends, number), len(stops))
+        times = edges[span + 1] - (ends[span] - number) * spans[span] / jnp.maximum(parts[span], 1.0)
+        return cls.at(times, maturity, number >= ends[-1])
 
     @classmethod
     def at(cls, times: jax.Array, maturity: Number, is_over: jax.Array | np.ndarray, length: Number = None) -> "Steps":
@@ -87,9 +105,8 @@ def march(
     def unless_over(value: V, step: Steps) -> tuple[V, N]:
         return jax.lax.cond(step.is_over, lambda value, _: (value, note), back, value, step)
 
-    return _sweep(
-        unless_over, final, steps._replace(length=None), True
-    )  # Otherwise the branch keeps its constants for every date.
+    # Unless it recomputes, a gradient keeps the branch's constants for every date.
+    return _sweep(unless_over, final, steps._replace(length=None), recompute=True)
 
 
 def _sweep(back: Callable, final: V, steps: Steps, recompute: bool) -> tuple:
