@@ -47,9 +47,7 @@ def _for_each(owner: str, field: str, values: Any, times: Number) -> Number:
     values = as_number(values)
     shape = () if isinstance(values, float) else getattr(values, "shape", None)
     if shape is not None and shape not in ((), times.shape):
-        raise ValueError(
-            f"{owner}: {field} must be a number or one for each of {len(times)} times, not {shape} of them"
-        )
+        raise ValueError(f"{owner}: {field} must be a number or {len(times)} of them, but has shape {shape}")
     return backend(values).broadcast_to(values, times.shape) if shape == () else values
 
 
@@ -159,7 +157,8 @@ class Market(Checked):
     @property
     def knots(self) -> list[Number]:
         """Arrays of the times at which a forward rate changes or a dividend is paid."""
-        return [part.times for part in (self.dividends, self.rate, self.dividend) if isinstance(part, Whole)]
+        parts = self.dividends, self.rate, self.dividend
+        return [part.times for part in parts if isinstance(part, Dividends | ZeroCurve)]
 
     def forward(self, time: Number) -> Number:
         """The forward price for delivery at `time`, in years."""

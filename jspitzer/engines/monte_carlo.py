@@ -11,7 +11,7 @@ from jspitzer.contracts import Expiring, Quantile
 from jspitzer.contracts.base import SCHEDULE, Paths
 from jspitzer.engines.base import Method, Valuation
 from jspitzer.engines.shared.sizes import check_choice, check_size, date_count
-from jspitzer.entry import custom_jvp
+from jspitzer.transforms.special import without_curvature, without_slope
 from jspitzer.walk import Walk
 
 _PATHS = (100_000, 1_000_000, 10_000_000)  # The default, and what a tolerance may raise it to.
@@ -58,9 +58,7 @@ class MonteCarlo(Method[Expiring]):
             raise ValueError(f"MonteCarlo: paths × dates must be at most {_MAX_DRAWS:,}, but is {paths * dates:,}")
         splits = isinstance(contract, Quantile) and self.estimator == "dassios"
         if splits and (contract.monitoring == SCHEDULE or not walk.is_stationary):
-            raise ValueError(
-                'MonteCarlo: estimator="dassios" needs equal steps of one Lévy model on flat rates; use "sort"'
-            )
+            raise ValueError('MonteCarlo: estimator="dassios" needs equally spaced dates, a Lévy model and flat rates')
         chunks = -(-paths // min(_CHUNK_PATHS, _CHUNK_DRAWS // dates))
         size = -(-paths // chunks)
         # The maturity follows the dates, and may repeat the last of them.
@@ -109,20 +107,6 @@ def _unknown_derivatives(contract: Expiring, walk: Walk) -> jax.Array:
 
     everything = total((contract, walk))
     if not contract.is_continuous:
-        return _without_slope(everything)
+        return without_slope(everything)
     law = (walk.model, contract.maturity, contract.times)
-    return _without_slope(total(law)) + _without_curvature(everything)
-
-
-@custom_jvp
-def _without_slope(x: jax.Array) -> jax.Array:
-    return jnp.zeros_like(x)
-
-
-@custom_jvp
-def _without_curvature(x: jax.Array) -> jax.Array:
-    return jnp.zeros_like(x)
-
-
-_without_slope.defjvps(lambda tangent, _, x: tangent * (_without_slope(x) + jnp.nan))
-_without_curvature.defjvps(lambda tangent, _, x: tangent * _without_slope(x))
+    return without_slope(total(law)) + without_curvature(everything)

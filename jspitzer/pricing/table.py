@@ -29,42 +29,57 @@ from jspitzer.engines.markov_chain import MarkovChain
 from jspitzer.engines.monte_carlo import MonteCarlo
 from jspitzer.engines.qfft import QFFT
 from jspitzer.engines.uniform import Green, Spitzer
+from jspitzer.market import CURVES, DIVIDENDS, FLAT, Market
 from jspitzer.models import AdditiveModel, LevyModel, LocalModel
 from jspitzer.walk import Walk
 
 VANILLAS = (European, Digital)
 LOOKBACKS = (Lookback, FloatingLookback)
 REGULAR, DISCRETE = (CONTINUOUS, COUNT), (COUNT, SCHEDULE)
+ANY_MARKET = (FLAT, CURVES, DIVIDENDS)
 
 
 class Row(NamedTuple):
-    """A method prices these contracts under this family of models; those that have dates, when so monitored."""
+    """A method prices these contracts under this family of models and in these markets, when so monitored."""
 
     method: type[Method]
     contracts: tuple[type[Contract], ...]
     models: type
     monitoring: tuple[str, ...] = DISCRETE
+    markets: tuple[str, ...] = (FLAT,)
     knock_outs: bool = True  # Whether a Bermudan may have barriers.
     exercise: bool = True  # Whether a contract may have early exercise.
     gaussian: bool = False  # Whether the walk must be Gaussian.
 
+    def serves(self, contract: Contract, walk: Walk) -> bool:
+        """Whether the row covers a case."""
+        return (
+            isinstance(contract, self.contracts)
+            and isinstance(walk.model, self.models)
+            and contract.monitoring in (None, *self.monitoring)
+            and walk.market.kind in self.markets
+            and (walk.is_gaussian or not self.gaussian)
+            and (self.exercise or not contract.is_exercisable)
+            and (self.knock_outs or not _knocks_out(contract))
+        )
 
-# The default method for a pair is that of its first row.
+
+# The default method for a case is that of its first row.
 TABLE = (
     Row(IntegralEquation, (American,), LevyModel, gaussian=True),
-    Row(Contour, VANILLAS, AdditiveModel),
+    Row(Contour, VANILLAS, AdditiveModel, markets=ANY_MARKET),
     Row(Contour, (Corridor, *LOOKBACKS, Quantile, Perpetual), LevyModel, REGULAR),
     Row(Contour, (Exercisable,), LevyModel, (COUNT,), knock_outs=False),
-    Row(MarkovChain, (Dated,), LocalModel),
-    Row(Hilbert, (Dated, *LOOKBACKS, BermudanLookback), AdditiveModel),
+    Row(MarkovChain, (Dated,), LocalModel, markets=(FLAT, CURVES)),
+    Row(Hilbert, (Dated, *LOOKBACKS, BermudanLookback), AdditiveModel, markets=ANY_MARKET),
     Row(Hilbert, (Quantile,), LevyModel, (COUNT,)),
     Row(Spitzer, (Corridor, *LOOKBACKS, Quantile, Perpetual), LevyModel, REGULAR),
     Row(Green, (Perpetual,), LevyModel),
-    Row(COS, (*VANILLAS, Exercisable), AdditiveModel, knock_outs=False),
+    Row(COS, (*VANILLAS, Exercisable), AdditiveModel, markets=(FLAT, CURVES), knock_outs=False),
     Row(COS, (European, Bermudan), LocalModel, knock_outs=False),
-    Row(QFFT, (European, Exercisable), AdditiveModel, knock_outs=False),
-    Row(MarkovChain, (Dated,), LevyModel),
-    Row(MonteCarlo, (Expiring,), AdditiveModel, exercise=False),
+    Row(QFFT, (European, Exercisable), AdditiveModel, markets=(FLAT, CURVES), knock_outs=False),
+    Row(MarkovChain, (Dated,), LevyModel, markets=(FLAT, CURVES)),
+    Row(MonteCarlo, (Expiring,), AdditiveModel, markets=ANY_MARKET, exercise=False),
 )
 
 # The methods that the default tries, in this order, when it cannot meet a tolerance itself.
@@ -76,12 +91,8 @@ def _knocks_out(contract: Contract) -> bool:
 
 
 def able_methods(contract: Contract, walk: Walk) -> list[type[Method]]:
-    """The methods that price a pair, the default first."""
-    dates = contract.monitoring
-    rows = (row for row in TABLE if isinstance(contract, row.contracts) and isinstance(walk.model, row.models))
-    rows = (row for row in rows if walk.is_gaussian or not row.gaussian)
-    rows = (row for row in rows if dates in (None, *row.monitoring) and (row.exercise or not contract.is_exercisable))
-    return list(dict.fromkeys(row.method for row in rows if row.knock_outs or not _knocks_out(contract)))
+    """The methods that price a case, the default first."""
+    return list(dict.fromkeys(row.method for row in TABLE if row.serves(contract, walk)))
 
 
 @functools.cache
@@ -109,11 +120,18 @@ def choose(contract: Contract, walk: Walk, method: Method | None) -> list[Method
         return [method]
     if method is not None and not isinstance(method, Method):
         raise ValueError(f"method must be an instance such as Contour(), but is {method!r}")
-    dates = contract.monitoring
-    terms = "barriers" if _knocks_out(contract) else dates
-    pair = f"{type(contract).__name__}{f' with {terms}' if terms else ''} under {type(walk.model).__name__}"
-    if not able:
-        advice = "; give it dates" if dates == CONTINUOUS and able_methods(contract.replace(dates=1), walk) else ""
-        raise ValueError(f"no method prices {pair}{advice}")
-    subject = "no default method prices" if method is None else f"{type(method).__name__} cannot price"
-    raise ValueError(f"{subject} {pair}; use {' or '.join(each.__name__ for each in able)}")
+    raise ValueError(_refusal(contract, walk, method, able))
+
+
+def _refusal(contract: Contract, walk: Walk, method: Method | None, able: list[type[Method]]) -> str:
+    """Which case cannot be priced, and what would serve."""
+    terms = "barriers" if _knocks_out(contract) else contract.monitoring
+    case = f"{type(contract).__name__}{f' with {terms}' if terms else ''} under {type(walk.model).__name__}"
+    case += "" if walk.is_flat else f" in a market with {walk.market.kind}"
+    if able:
+        subject = "no default method prices" if method is None else f"{type(method).__name__} cannot price"
+        return f"{subject} {case}; use {' or '.join(each.__name__ for each in able)}"
+    if contract.monitoring == CONTINUOUS and able_methods(contract.replace(dates=1), walk):
+        return f"no method prices {case}; give it dates"
+    needs_flat = able_methods(contract, walk.replace(market=Market(1.0, 0.0)))
+    return f"no method prices {case}{'; it needs flat rates and no dividends on dates' if needs_flat else ''}"

@@ -73,8 +73,8 @@ class Quotes(Record):
             raise ValueError("Quotes: give price, or vol, or both bid and ask")
         if market.dividends is not None:
             raise ValueError("Quotes: market must have no dividends on dates; give each maturity its yield instead")
-        rates = (rate_to(rate, as_number(maturity)) for rate in (market.rate, market.dividend))
-        given = _Given(_signs(kind), strike, maturity, *rates, price, vol, bid, ask).flattened()
+        rate, dividend = (rate_to(rate, as_number(maturity)) for rate in (market.rate, market.dividend))
+        given = _Given(_signs(kind), strike, maturity, rate, dividend, price, vol, bid, ask).flattened()
         if any(known(terms) is None for terms in (given.strike, given.maturity)):
             raise ValueError("Quotes: strike and maturity must be concrete numbers, not traced ones")
         spot = market.spot if isinstance(market.spot, float) else market.spot.reshape(())

@@ -10,6 +10,7 @@ import jax.numpy as jnp
 from jspitzer.fields import Number, Record
 from jspitzer.market import DIVIDENDS, FLAT, Market, just_before
 from jspitzer.models import AdditiveModel, FourierModel, LevyModel, LocalModel, Model
+from jspitzer.transforms.special import without_slope
 from jspitzer.walk.tails import POWERS, Tails
 
 M = TypeVar("M", bound=Model, covariant=True)
@@ -37,6 +38,12 @@ class Walk(Record, Generic[M]):
     def starting_at(self, spot: Number) -> Self:
         """The walk from another spot, or from None for work that a batch of spots can share."""
         return self.replace(market=self.market.replace(spot=spot))
+
+    def without_cash(self) -> Self:
+        """The walk for a contract that allows no cash dividends. Derivatives in the cash are then NaN."""
+        if (dividends := self.market.dividends) is None:
+            return self
+        return self.replace(market=self.market.replace(dividends=dividends.replace(cash=without_slope(dividends.cash))))
 
     # Where spots lie on the line.
 

@@ -37,9 +37,8 @@ class _Laws:
         beyond = jnp.roll(circle.indicator(zero, jnp.array([side < 0, side > 0]))[::-1], 1)
 
         def back(law: jax.Array, step: Steps) -> tuple[jax.Array, None]:
-            law = self.moves.back(law, step.time, step.following) / jnp.exp(
-                self.walk.growth(0.0, step.time, step.following)
-            )
+            times = step.time, step.following
+            law = self.moves.back(law, *times) / jnp.exp(self.walk.growth(0.0, *times))
             atom, growth = at_origin(falls_short * law), at_origin(clipped_exponential * law)
             return jnp.append(jnp.array([1.0, growth]), circle.restrict(law[2:], beyond) + atom), None
 
@@ -113,5 +112,5 @@ def by_renewal(solve: Callable[[Bermudan, Walk], Valuation], contract: BermudanL
     barrier = {"lower" if contract.sign > 0 else "upper": 1.0}
     option = _Renewing(kind=contract.kind, strike=1.0, maturity=1.0, dates=1, **barrier)
     option = option.replace(maturity=contract.maturity, dates=contract.dates)
-    price, error, boundary = solve(option, walk.starting_at(walk.spot / extreme))
+    price, error, boundary = solve(option, walk.starting_at(walk.spot / extreme).without_cash())
     return Valuation(extreme * price, extreme * error, boundary)

@@ -21,9 +21,8 @@ class CircleGrid(Grid):
     def __init__(self, setting: Setting, circle: Circle, steps: Steps) -> None:
         self.setting, self.walk, self.circle, self.moves = setting, setting.walk, circle, setting.moves(circle, steps)
         self.barriers = setting.contract.barriers  # Their indicator serves on every date, unless dividends move them.
-        self.corridor = (
-            None if self.walk.has_dividends else circle.indicator(setting.ends(*self.barriers, 0.0), _MIDDLE)
-        )
+        ends = setting.ends(*self.barriers, 0.0)
+        self.corridor = None if self.walk.has_dividends else circle.indicator(ends, _MIDDLE)
 
     def represent(self, breaks: jax.Array, amounts: jax.Array) -> Value:
         amounts = self.walk.amounts(amounts[:, 0], amounts[:, 1], self.time)

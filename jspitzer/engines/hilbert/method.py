@@ -17,6 +17,7 @@ from jspitzer.engines.shared.american import over_dates
 from jspitzer.engines.shared.induction import roll_back
 from jspitzer.engines.shared.sizes import check_size, date_count
 from jspitzer.engines.shared.steps import KEPT, Steps
+from jspitzer.engines.shared.touches import by_touches
 from jspitzer.walk import Walk
 
 _MOST_DATES = 100_000
@@ -58,6 +59,9 @@ class Hilbert(Method[Expiring]):
         _refuse_beyond_limit(self._count(contract), 2 * modes)
         if isinstance(contract, BermudanLookback):
             return by_renewal(self.replace(points=2 * modes).solve, contract, walk)
+        if isinstance(contract, OnExtreme) and walk.has_dividends:
+            levels = 8 * modes.bit_length() - 48  # They grow with the grid, so that refinement improves both.
+            return by_touches(self.replace(points=2 * modes).solve, contract, walk, max(levels, 32), self.stretch)
         setting = Setting.of(contract, walk, self.leak, self.stretch)
         if isinstance(contract, OnExtreme):
             return lookback_value(contract, setting, modes)

@@ -36,7 +36,8 @@ def bermudans(solve: Bermudans, contract: Dated, walk: Walk, counts: Sequence[in
     def run(count: jax.Array) -> Valuation:
         steps = Steps.through(stops, contract.maturity, count, counts)
         price, error, boundary = solve(steps)
-        if len(stops):  # Each equally spaced date shows the readiest exercise since the one before.
+        if len(stops) and boundary is not None:
+            # Each equally spaced date shows the readiest exercise since the one before.
             date = jnp.ceil(steps.time / contract.maturity * count - 1e-3).astype(int) - 1
             boundary = contract.sign * jax.ops.segment_min(contract.sign * boundary, jnp.maximum(date, 0), max(counts))
         return Valuation(price, error, boundary)
