@@ -27,8 +27,10 @@ from .market import Market as Market
 from .market import ZeroCurve as ZeroCurve
 from .models import CGMY as CGMY
 from .models import NIG as NIG
+from .models import Bates as Bates
 from .models import BlackScholes as BlackScholes
 from .models import CEVMerton as CEVMerton
+from .models import Heston as Heston
 from .models import Interval as Interval
 from .models import Kou as Kou
 from .models import LevyModel as LevyModel
@@ -36,6 +38,8 @@ from .models import LocalLevy as LocalLevy
 from .models import Meixner as Meixner
 from .models import Merton as Merton
 from .models import Piecewise as Piecewise
+from .models import RegimeSwitching as RegimeSwitching
+from .models import TimeChanged as TimeChanged
 from .models import VarianceGamma as VarianceGamma
 from .pricing import AccuracyWarning as AccuracyWarning
 from .pricing import Greeks as Greeks

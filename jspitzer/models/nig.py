@@ -9,6 +9,7 @@ from jspitzer.fields import Number, number
 from jspitzer.models.base import POSITIVE, Interval
 from jspitzer.models.black_scholes import diffusion_increments
 from jspitzer.models.levy import LevyModel
+from jspitzer.models.sampling import inverse_gaussian
 from jspitzer.transforms import elementary
 
 
@@ -44,11 +45,8 @@ class NIG(LevyModel):
         return -self.alpha - self.beta, self.alpha - self.beta
 
     def increments(self, key: jax.Array, time: Number, shape: tuple[int, ...]) -> jax.Array:
-        """Brownian motion with drift β on an inverse Gaussian clock, drawn as by Michael, Schucany and Haas."""
+        """Brownian motion with drift β on an inverse Gaussian clock."""
         square, choice, diffusion = jax.random.split(key, 3)
         gamma, scale = self._gamma(), self.delta * jnp.where(time > 0, time, 1.0)
-        half = jax.random.normal(square, shape) ** 2 / (2 * scale * gamma)
-        ratio = 1 + half + jnp.sqrt(half * (half + 2))  # The larger root; the smaller one would cancel.
-        smaller = jax.random.uniform(choice, shape) * (1 + ratio) <= ratio
-        clock = jnp.where(time > 0, scale / gamma * jnp.where(smaller, 1 / ratio, ratio), 0.0)
+        clock = jnp.where(time > 0, inverse_gaussian(square, choice, scale / gamma, scale * gamma, shape), 0.0)
         return self.beta * clock + diffusion_increments(1.0, diffusion, clock, shape)

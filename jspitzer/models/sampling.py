@@ -8,11 +8,12 @@ import jax.numpy as jnp
 from jspitzer.fields import Number
 
 _MOST_JUMPS = 1e5  # Each jump is a pass over the array, so more than this gives NaN rather than a wait without end.
+_FEW_ARRIVALS, _MOST_ARRIVALS = 12.0, 40  # A Poisson variable of that mean exceeds this with a chance of 5e-11.
 
 
 def compound_poisson(key: jax.Array, expected: Number, shape: tuple[int, ...], quantile: Callable) -> jax.Array:
     """The sum of a Poisson number of jumps, `expected` on average, whose law has the given `quantile` function."""
-    feasible = expected <= _MOST_JUMPS
+    feasible = jnp.all(expected <= _MOST_JUMPS)
 
     def jump(state: tuple) -> tuple:
         key, clock, total = state
@@ -44,3 +45,29 @@ def gamma(key: jax.Array, order: Number, shape: tuple[int, ...]) -> jax.Array:
         2
     ]
     return values * jnp.exp(-jax.random.exponential(power, shape) / order)
+
+
+def poisson(key: jax.Array, mean: jax.Array) -> jax.Array:
+    """Poisson variables by inversion, as floats. JAX's own work in single precision, which spoils a large mean.
+
+    Past a mean of 12 the quantile is an expansion about the normal one (Giles, 2016), good to 1e-3 of a count.
+    """
+    w = jax.random.normal(key, mean.shape)
+    root = jnp.sqrt(jnp.maximum(mean, _FEW_ARRIVALS))
+    skew = (2 + w**2) / 6 - w * (2 + w**2) / (72 * root) + (3 * w**4 + 7 * w**2 - 16) / (810 * root**2)
+
+    def arrive(n: jax.Array, state: tuple) -> tuple:
+        count, left, chance = state
+        return count + (left > chance), left - chance, chance * mean / (n + 1)
+
+    start = (jnp.zeros_like(mean), jax.scipy.special.ndtr(w), jnp.exp(-mean))
+    few = jax.lax.fori_loop(0, _MOST_ARRIVALS, arrive, start, unroll=4)[0]
+    return jnp.where(mean < _FEW_ARRIVALS, few, jnp.maximum(jnp.floor(mean + root * w + skew), 0.0))
+
+
+def inverse_gaussian(square: jax.Array, choice: jax.Array, mean: Number, sharpness: Number, shape: tuple) -> jax.Array:
+    """Inverse Gaussian variables of variance `mean`²/`sharpness`, from two keys (Michael, Schucany and Haas)."""
+    half = jax.random.normal(square, shape) ** 2 / (2 * sharpness)
+    ratio = 1 + half + jnp.sqrt(half * (half + 2))  # The larger root; the smaller one would cancel.
+    smaller = jax.random.uniform(choice, shape) * (1 + ratio) <= ratio
+    return mean * jnp.where(smaller, 1 / ratio, ratio)

@@ -11,7 +11,7 @@ from jspitzer.contracts import Contract
 from jspitzer.engines.base import Method
 from jspitzer.fields import Number, Rule, as_number, batch_shape, is_double, known
 from jspitzer.market import Market
-from jspitzer.models import AdditiveModel, Model
+from jspitzer.models import AdditiveModel, Model, ModulatedModel
 from jspitzer.walk import Walk
 
 SINGLE_PRECISION_TOL = 1e-4
@@ -81,6 +81,8 @@ class Inputs(NamedTuple):
         """The tolerance for a caller who gives none."""
         if not is_double():
             return SINGLE_PRECISION_TOL
+        if isinstance(self.model, ModulatedModel) and not self.contract.is_path_dependent:
+            return 1e-8
         if not isinstance(self.model, AdditiveModel):
             return 1e-5
         return 1e-6 if self.contract.is_american else np.where(finite_variation, 1e-6, 1e-8)

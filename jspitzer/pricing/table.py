@@ -30,7 +30,7 @@ from jspitzer.engines.monte_carlo import MonteCarlo
 from jspitzer.engines.qfft import QFFT
 from jspitzer.engines.uniform import Green, Spitzer
 from jspitzer.market import CURVES, DIVIDENDS, FLAT, Market
-from jspitzer.models import AdditiveModel, LevyModel, LocalModel
+from jspitzer.models import AdditiveModel, FourierModel, LevyModel, LocalModel
 from jspitzer.walk import Walk
 
 VANILLAS = (European, Digital)
@@ -67,7 +67,7 @@ class Row(NamedTuple):
 # The default method for a case is that of its first row.
 TABLE = (
     Row(IntegralEquation, (American,), LevyModel, gaussian=True),
-    Row(Contour, VANILLAS, AdditiveModel, markets=ANY_MARKET),
+    Row(Contour, VANILLAS, FourierModel, markets=ANY_MARKET),
     Row(Contour, (Corridor, *LOOKBACKS, Quantile, Perpetual), LevyModel, REGULAR),
     Row(Contour, (Exercisable,), LevyModel, (COUNT,), knock_outs=False),
     Row(MarkovChain, (Dated,), LocalModel, markets=(FLAT, CURVES)),
@@ -79,7 +79,7 @@ TABLE = (
     Row(COS, (European, Bermudan), LocalModel, knock_outs=False),
     Row(QFFT, (European, Exercisable), AdditiveModel, markets=(FLAT, CURVES), knock_outs=False),
     Row(MarkovChain, (Dated,), LevyModel, markets=(FLAT, CURVES)),
-    Row(MonteCarlo, (Expiring,), AdditiveModel, markets=ANY_MARKET, exercise=False),
+    Row(MonteCarlo, (Expiring,), FourierModel, markets=ANY_MARKET, exercise=False),
 )
 
 # The methods that the default tries, in this order, when it cannot meet a tolerance itself.
