@@ -109,8 +109,13 @@ class Record(eqx.Module):
 
     def replace(self, **fields: Any) -> Self:
         """A copy with other field values, neither converted nor checked."""
-        result = object.__new__(type(self))
-        vars(result).update(vars(self), **fields)
+        return self.unchecked(**vars(self) | fields)
+
+    @classmethod
+    def unchecked(cls, /, **fields: Any) -> Self:
+        """An instance with exactly these fields, neither converted nor checked."""
+        result = object.__new__(cls)
+        vars(result).update(fields)
         return result
 
 

@@ -90,6 +90,27 @@ class FourierModel(Model):
     def paths(self, key: jax.Array, times: jax.Array, count: int) -> jax.Array:
         """X at each of some increasing times, down the rows, for each of `count` independent paths."""
 
+    def mixture(self, time: Number) -> "Mixture | None":
+        """The law of X at `time` as a series of laws whose transforms are tamer off the real axis, if it needs one."""
+        return None
+
+
+class Mixture(NamedTuple):
+    """A Poisson number n of events, `expected` on average, each of which multiplies the forward by exp(`shift`).
+
+    Given n, the rest of the log-return has the law `given(n)`.
+    """
+
+    expected: Number
+    shift: Number
+    given: Callable[[Number], FourierModel]
+
+    def terms(self, count: int) -> tuple[jax.Array, jax.Array, jax.Array]:
+        """The first values of n, their chances, and the logarithm of the forward given each, over the forward."""
+        n = jnp.arange(count, dtype=float)
+        chances = jnp.exp(-self.expected) * jnp.cumprod(jnp.append(1.0, self.expected / n[1:]))
+        return n, chances, n * self.shift - self.expected * jnp.expm1(self.shift)
+
 
 class AdditiveModel(FourierModel):
     """A model whose log-return has independent increments, so that a characteristic function says all about it."""

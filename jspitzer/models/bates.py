@@ -8,8 +8,6 @@ from jspitzer.models.heston import HESTON_DOMAIN, Heston
 from jspitzer.models.merton import Merton
 from jspitzer.models.modulated import Overlaid
 
-_HESTON, _JUMPS = Heston(**Heston.typical), Merton(0.0, 0.0, 0.0, 0.0)
-
 
 class Bates(Overlaid):
     """`Heston` plus `intensity` jumps a year, whose sizes in the log-price are normal."""
@@ -29,5 +27,6 @@ class Bates(Overlaid):
         return {**HESTON_DOMAIN, "intensity": NON_NEGATIVE, "jump_mean": REAL, "jump_std": NON_NEGATIVE}
 
     def parts(self) -> tuple[Heston, Merton]:
-        heston = _HESTON.replace(v0=self.v0, kappa=self.kappa, theta=self.theta, xi=self.xi, rho=self.rho)
-        return heston, _JUMPS.replace(intensity=self.intensity, jump_mean=self.jump_mean, jump_std=self.jump_std)
+        heston = Heston.unchecked(v0=self.v0, kappa=self.kappa, theta=self.theta, xi=self.xi, rho=self.rho)
+        jumps = Merton.unchecked(sigma=0.0, intensity=self.intensity, jump_mean=self.jump_mean, jump_std=self.jump_std)
+        return heston, jumps

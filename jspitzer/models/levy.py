@@ -3,12 +3,22 @@
 import abc
 import functools
 from collections.abc import Callable, Iterator
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 
 from jspitzer.fields import Number, Rule
 from jspitzer.models.base import AdditiveModel
+
+
+class NormalJumps(NamedTuple):
+    """`intensity` jumps a year, whose sizes have this `mean` and `std`, and the `rest` of the process."""
+
+    intensity: Number
+    mean: Number
+    std: Number
+    rest: "LevyModel"
 
 
 class LevyModel(AdditiveModel):
@@ -25,6 +35,10 @@ class LevyModel(AdditiveModel):
     def increments(self, key: jax.Array, time: Number, shape: tuple[int, ...]) -> jax.Array:
         """Independent samples of X after `time`, with the same drift as `exponent`."""
         raise ValueError(f"{type(self).__name__} defines no `increments`, so MonteCarlo cannot simulate it")
+
+    def normal_jumps(self) -> NormalJumps | None:
+        """Its jumps of normal size, if it has any. If they are nearly of one size, they are best counted one by one."""
+        return None
 
     def rules(self) -> Iterator[Rule]:
         yield from super().rules()
@@ -98,6 +112,12 @@ class Sum(LevyModel):
         draws = (model.increments(jax.random.fold_in(key, n), time, shape) for n, model in enumerate(self.models))
         return functools.reduce(jnp.add, draws)
 
+    def normal_jumps(self) -> NormalJumps | None:
+        for n, model in enumerate(self.models):
+            if jumps := model.normal_jumps():
+                return jumps._replace(rest=self.replace(models=(*self.models[:n], jumps.rest, *self.models[n + 1 :])))
+        return None
+
 
 class Scaled(LevyModel):
     """The process `factor`·X, whose derivative in `factor` defines vega. It is valid wherever `model` is."""
@@ -126,3 +146,9 @@ class Scaled(LevyModel):
 
     def increments(self, key: jax.Array, time: Number, shape: tuple[int, ...]) -> jax.Array:
         return self.factor * self.model.increments(key, time, shape)
+
+    def normal_jumps(self) -> NormalJumps | None:
+        if (jumps := self.model.normal_jumps()) is None:
+            return None
+        mean, std = self.factor * jumps.mean, self.factor * jumps.std
+        return NormalJumps(jumps.intensity, mean, std, jumps.rest.scaled(self.factor))

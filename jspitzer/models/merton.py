@@ -8,8 +8,8 @@ import jax.numpy as jnp
 
 from jspitzer.fields import Number, number
 from jspitzer.models.base import NON_NEGATIVE, REAL, Interval
-from jspitzer.models.black_scholes import diffusion_exponent, diffusion_increments
-from jspitzer.models.levy import LevyModel
+from jspitzer.models.black_scholes import BlackScholes, diffusion_exponent, diffusion_increments
+from jspitzer.models.levy import LevyModel, NormalJumps
 
 
 class Merton(LevyModel):
@@ -28,6 +28,9 @@ class Merton(LevyModel):
     def exponent(self, u: Number) -> jax.Array:
         jump = jnp.exp(1j * u * self.jump_mean + diffusion_exponent(self.jump_std, u))
         return diffusion_exponent(self.sigma, u) + self.intensity * (jump - 1)
+
+    def normal_jumps(self) -> NormalJumps:
+        return NormalJumps(self.intensity, self.jump_mean, self.jump_std, BlackScholes.unchecked(sigma=self.sigma))
 
     def known_finite_variation(self) -> Number:
         return self.sigma == 0

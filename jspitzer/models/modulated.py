@@ -2,6 +2,7 @@
 
 import abc
 import functools
+import itertools
 import operator
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
@@ -10,7 +11,8 @@ import jax
 import jax.numpy as jnp
 
 from jspitzer.fields import Number, Rule
-from jspitzer.models.base import FourierModel
+from jspitzer.models.base import FourierModel, Mixture
+from jspitzer.models.black_scholes import BlackScholes
 from jspitzer.models.levy import LevyModel, Sum
 
 
@@ -45,10 +47,10 @@ class ModulatedModel(FourierModel):
     def scaled(self, factor: Number) -> "ModulatedModel": ...
 
     def __add__(self, other: LevyModel) -> "ModulatedSum":
-        return ModulatedSum((*_terms(self), *_terms(other))) if isinstance(other, LevyModel) else NotImplemented
+        return _sum(self, other) if isinstance(other, LevyModel) else NotImplemented
 
     def __radd__(self, other: LevyModel) -> "ModulatedSum":
-        return ModulatedSum((*_terms(other), *_terms(self))) if isinstance(other, LevyModel) else NotImplemented
+        return _sum(other, self) if isinstance(other, LevyModel) else NotImplemented
 
 
 class Overlaid(ModulatedModel):
@@ -69,6 +71,18 @@ class Overlaid(ModulatedModel):
     def paths(self, key: jax.Array, times: jax.Array, count: int) -> jax.Array:
         (modulated, levy), keys = self.parts(), jax.random.split(key)
         return modulated.paths(keys[0], times, count) + levy.paths(keys[1], times, count)
+
+    def mixture(self, time: Number) -> Mixture | None:
+        """Merton's series (1976): n normal jumps are a shift and some more diffusion."""
+        modulated, levy = self.parts()
+        if (jumps := levy.normal_jumps()) is None:
+            inner = modulated.mixture(time)
+            return inner and inner._replace(given=lambda n: _sum(inner.given(n), levy))
+
+        def given(n: Number) -> ModulatedModel:
+            return modulated + jumps.rest + BlackScholes.unchecked(sigma=jumps.std * jnp.sqrt(n) / jnp.sqrt(time))
+
+        return Mixture(jumps.intensity * time, jumps.mean + jumps.std**2 / 2, given)
 
     def states(self, count: int, horizon: Number) -> States:
         modulated, levy = self.parts()
@@ -111,5 +125,7 @@ class ModulatedSum(Overlaid):
         return modulated[0], functools.reduce(operator.add, levy)
 
 
-def _terms(model: FourierModel) -> tuple[FourierModel, ...]:
-    return model.models if isinstance(model, Sum | ModulatedSum) else (model,)
+def _sum(*models: FourierModel) -> ModulatedSum:
+    """One flat sum. Its terms were checked when they were made."""
+    terms = (model.models if isinstance(model, Sum | ModulatedSum) else (model,) for model in models)
+    return ModulatedSum.unchecked(models=tuple(itertools.chain.from_iterable(terms)))

@@ -82,6 +82,47 @@ def test_published_calls(strike, maturity, model, rates, expected):
     assert_prices(js.European("call", strike, maturity), model, js.Market(100, *rates), expected, method=METHOD)
 
 
+def on_a_straight_line(model, strike, time):
+    """Lewis's call, by Gauss's rule on many short panels along Im u = −½."""
+    x, weights = np.polynomial.legendre.leggauss(16)
+    edges = np.r_[0, 0.25, 0.5, 1, 2, 4:30_000:8]
+    u, half = (edges[:-1, None] + np.diff(edges)[:, None] * (1 + x) / 2).ravel() - 0.5j, np.diff(edges)[:, None] / 2
+    waves = np.exp(exponent(model, u, time) + 1j * u * (0.03 * time - np.log(strike))) / (u * (u + 1j))
+    return np.exp(-0.02 * time) - strike * np.exp(-0.05 * time) * waves.real @ (half * weights).ravel() / np.pi
+
+
+@pytest.mark.parametrize(
+    ("model", "time"),
+    [
+        (js.Bates(0.0924, 11.6, 0.016, 1.57, -0.17, 4.47, 0.087, 0.009), 0.23),
+        (js.Bates(0.0161, 0.098, 0.085, 3.76, -0.53, 0.61, 0.0975, 0), 3.15),
+        (js.Bates(0.0605, 0.245, 0.24, 0.56, -1, 0.48, -0.33, 0.001), 0.83),
+    ],
+)
+def test_jumps_of_nearly_one_size_price_on_either_side_of_the_forward(model, time):
+    for strike in (0.8, 1.1):
+        expected = on_a_straight_line(model, strike, time)
+        assert_prices(js.European("call", strike, time), model, UNIT_MARKET, expected, method=None)
+
+
+def test_a_series_over_jumps_has_the_greeks_of_one_integral():
+    call, model = js.European("call", 1.05, 1), MILD + (js.Merton(0.05, 0.5, -0.2, 0.1) + NIG)
+    series, single = (js.greeks(call, model, UNIT_MARKET, method=by) for by in (METHOD.replace(_series=32), METHOD))
+    np.testing.assert_allclose(jax.tree.leaves(series), jax.tree.leaves(single), atol=1e-8)
+
+
+def test_single_precision_survives_a_correlation_of_minus_one():
+    digital, model = js.Digital("call", 0.97, 0.3), js.Heston(0.0042, 0.3138, 0.0173, 1.85, -1)
+    expected = float(js.price(digital, model, UNIT_MARKET))
+    with jax.enable_x64(False):
+        assert float(js.price(digital, model, UNIT_MARKET)) == pytest.approx(expected, abs=1e-4)
+
+
+def test_contracts_that_no_method_prices_are_refused_by_name():
+    with pytest.raises(ValueError, match=r"no method prices Perpetual.* under Heston"):
+        js.price(js.Perpetual("put", 1), MILD, UNIT_MARKET)
+
+
 @pytest.mark.parametrize(("model", "time"), EDGES.values(), ids=EDGES)
 def test_the_closed_form_solves_the_riccati_equation_along_bent_contours(model, time):
     u = np.sinh(np.linspace(0.1, 5, 8) + 1j * np.array([[-0.77], [0], [0.77]])).ravel() - 0.5j

@@ -2,11 +2,12 @@
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 
 from jspitzer.contracts import Contract, Vanilla
 from jspitzer.engines.base import Valuation
 from jspitzer.engines.contour.placement import HEADROOM, Site
-from jspitzer.engines.contour.survey import Survey
+from jspitzer.engines.contour.survey import Survey, farthest
 from jspitzer.engines.shared.identities.payoffs import capped_transform, vanilla_from_capped
 from jspitzer.engines.shared.identities.task import Task
 from jspitzer.fields import Number
@@ -15,6 +16,7 @@ from jspitzer.walk import Walk
 
 # How far out an integrand may keep its size if the characteristic function lets it. A digital's falls one power slower.
 _PLATEAU, _DIGITAL_PLATEAU = 1e2, 1e4
+_SERIES_TERMS = (32, 128, 512)  # Few, since each is a compilation.
 
 
 class EuropeanTask(Task[Vanilla]):
@@ -38,21 +40,24 @@ def _site(contract: Vanilla, walk: Walk, rival: Number) -> tuple[Site, jax.Array
     return Site(survey, HEADROOM, plateau, rival, interval=1.0, limit=walk.analytic_angle, may_level=False), drift
 
 
-def european_value(contract: Vanilla, walk: Walk, count: int, rival: Number) -> Valuation:
+def european_value(contract: Vanilla, walk: Walk, count: int, rival: Number, shift: Number = 0.0) -> Valuation:
     """E min(S, K) or P(S > K) as (1/2π) ∫ exp(iξ(x − k)) Φ(ξ) G(ξ) dξ, on a contour between the poles (Lewis, 2001).
 
-    The contours and Φ depend on the model and the maturity alone, so strikes share them.
+    The contours and Φ depend on the model and the maturity alone, so strikes share them. `shift` is added to the move.
     """
     maturity, digital = contract.maturity, not contract.is_continuous
     site, drift = _site(contract, walk, rival)
     contours, expected = site.lay(count)
     alive = contours.log_filter.real == 0
     nodes = jnp.where(alive, contours.right_nodes(), 1.0)
-    characteristic = alive * elementary.exp(walk.martingale_to(nodes, maturity) - 1j * nodes * drift)
+    exponent = walk.martingale_to(nodes, maturity) - 1j * nodes * drift
+    # Beyond the survey, what is left of the drift may overflow Φ where the strike's wave has long since underflowed.
+    alive &= ~((nodes.real > farthest()) & (exponent.real > 3 * HEADROOM))
+    characteristic = alive * elementary.exp(jnp.where(alive, exponent, 0.0))
     payoff = 1 / (1j * nodes) if digital else capped_transform(nodes)
 
     escrow = walk.escrow(maturity)
-    forward, strike = walk.forward(maturity) - escrow, contract.strike - escrow
+    forward, strike = (walk.forward(maturity) - escrow) * jnp.exp(shift), contract.strike - escrow
     is_sure = walk.has_dividends and strike <= 0  # The dividends still to come keep the spot above the strike.
     moneyness = jnp.log(forward / jnp.where(is_sure, forward, strike))
     integral = contours.invert_either((characteristic * payoff)[:, None], moneyness + drift)
@@ -64,3 +69,31 @@ def european_value(contract: Vanilla, walk: Walk, count: int, rival: Number) -> 
         error = abs(strike) * integral.error + jnp.minimum(forward, abs(strike)) * expected
     discount = walk.discount(maturity)
     return Valuation(discount * value, discount * error)
+
+
+def series_value(contract: Vanilla, walk: Walk, count: int, rival: Number, terms: int) -> Valuation:
+    """The value as a series over the model's mixture, where each term takes the wing that suits it.
+
+    Jumps of nearly one size make Φ grow on one wing like the exponential of an exponential, which only a diffusion
+    outruns. The terms left out pay no more than their share of the strike and of the forward.
+    """
+    maturity = contract.maturity
+    mixture = walk.model.mixture(maturity)
+    numbers, chances, shifts = mixture.terms(terms)
+
+    def term(n: jax.Array, shift: jax.Array) -> Valuation:
+        return european_value(contract, walk.replace(model=mixture.given(n)), count, rival, shift)
+
+    values = jax.vmap(term)(numbers, shifts)
+    cash, asset = abs(1 - chances.sum()), abs(1 - jnp.sum(chances * jnp.exp(shifts)))
+    rest = cash if contract.pays_cash else contract.strike * cash + walk.forward(maturity) * asset
+    return Valuation(jnp.sum(chances * values.price), jnp.sum(chances * values.error) + walk.discount(maturity) * rest)
+
+
+def series_terms(contract: Vanilla, walk: Walk) -> int:
+    """How many terms leave out a chance below 1e-13, for concrete inputs; 0 if the model has no mixture."""
+    mixture = walk.model.mixture(contract.maturity)
+    if mixture is None:
+        return 0
+    mean = np.max(mixture.expected * np.exp(np.maximum(mixture.shift, 0.0)))  # The asset's measure may expect more.
+    return next((terms for terms in _SERIES_TERMS if terms >= mean + 8 * mean**0.5 + 8), 0)

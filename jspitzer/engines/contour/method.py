@@ -11,7 +11,7 @@ from jspitzer.compiling import on_host, start_now
 from jspitzer.contracts import Contract, Exercisable, Expiring, Vanilla
 from jspitzer.engines.base import Method, Valuation
 from jspitzer.engines.contour.bermudan import BermudanTask
-from jspitzer.engines.contour.european import EuropeanTask, european_value
+from jspitzer.engines.contour.european import EuropeanTask, european_value, series_terms, series_value
 from jspitzer.engines.contour.placement import Site
 from jspitzer.engines.contour.survey import Survey
 from jspitzer.engines.shared.batching import broadcast
@@ -25,6 +25,7 @@ from jspitzer.walk import Walk
 # The nodes that `plan` draws on, each with its number of terms in time.
 _TERMS = {48: 28, 64: 28, 96: 28, 128: 28, 256: 40, 512: 56, 1024: 96, 2048: 160}
 _DEFAULT_NODES = 256
+_SERIES_NODES = (128, 512)  # A series is tried once a single integral has failed with as many.
 _AMERICAN_DATES = (512, 2048, 8192)
 _FADING = 3.0  # A wave exp(iξx) starts to fade on a contour's wing by this many times 1/x.
 _MARGIN = 5.0  # The rival errs more, and its distance is doubled, so a first size must aim this far inside.
@@ -44,6 +45,7 @@ class Contour(IdentityMethod):
     nodes: int | None = eqx.field(default=None, static=True)
     terms: int | None = eqx.field(default=None, static=True)
     dates: int | None = eqx.field(default=None, static=True)
+    _series: int = eqx.field(default=0, static=True, kw_only=True, repr=False)  # The terms of a European's series.
 
     def __check_init__(self) -> None:
         check_size(self, "nodes", 8, 4096)
@@ -93,6 +95,8 @@ class Contour(IdentityMethod):
         return self._site(strip).lay(self.count)
 
     def european(self, contract: Vanilla, walk: Walk) -> Valuation:
+        if self._series and walk.model.mixture(contract.maturity):
+            return series_value(contract, walk, self.count, self.is_rival, self._series)
         return european_value(contract, walk, self.count, self.is_rival)
 
     def notices_failure(self, contract: Contract, walk: Walk) -> bool:
@@ -100,7 +104,8 @@ class Contour(IdentityMethod):
 
     def footprint(self, contract: Contract, walk: Walk) -> int:
         if isinstance(self.task(contract, walk), EuropeanTask):
-            return 64 * self.count + _SURVEY_BYTES * any(map(np.ndim, jax.tree.leaves((walk.model, contract.horizon))))
+            surveys = any(map(np.ndim, jax.tree.leaves((walk.model, contract.horizon))))
+            return (64 * self.count + _SURVEY_BYTES * surveys) * max(self._series, 1)
         return 64 * self.count * (self.count + (4 * self.date_count(contract) or 16 * self.time_terms()))
 
     def candidates(self, contract: Contract, walk: Walk, tol: float) -> list[Method]:
@@ -116,6 +121,9 @@ class Contour(IdentityMethod):
         margin = _MARGIN * task.steepness
         enough = (margin * error <= _aim(tol, nodes) for nodes, error in zip(sizes, errors, strict=False))
         sizes = list(itertools.compress(sizes, enough)) or sizes[-2:]
+        if isinstance(contract, Vanilla) and (terms := series_terms(contract, walk)):
+            single = [self.replace(nodes=nodes) for nodes in sizes if nodes <= max(_SERIES_NODES)]
+            return [*single, *(self.replace(nodes=nodes, _series=terms) for nodes in _SERIES_NODES)]
         if not contract.is_american or self.dates is not None:
             return [self.replace(nodes=nodes) for nodes in sizes]
         # More dates need longer contours, so the nodes keep step.

@@ -66,7 +66,10 @@ class Survey(NamedTuple):
         wings, axis = self.values[:-1].reshape(2, len(ANGLES), -1), self.values[-1]
         excess = wings.real - ceiling
         clear = excess <= 0
-        if bypass is not None:
+        if bypass is None:
+            # Normal jumps spiral outwards on a ray. A sample may catch them pointing down, but their size shows.
+            clear &= abs(wings) < 2 * (abs(axis) + ceiling)
+        else:
             # It must pass at a fair angle, and keep to its size on the axis. Otherwise it may be spiralling.
             passes = (excess < 3 * (abs(wings.imag) - bypass)) & (excess < 2 * (abs(axis.real) + abs(axis.imag)))
             clear |= passes if interval is None else passes & (abs(wings.imag) * interval < jnp.pi)
