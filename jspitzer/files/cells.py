@@ -84,13 +84,13 @@ def each(function: Callable[[Any], Any], cells: Any, dtype: Any = float) -> np.n
 
 
 def _digits(cell: str) -> tuple[str, float]:
-    """The cell without currency, percent sign or accountants' minus, and the factor for which those stand."""
-    text, factor = _CURRENCY.sub("", text_of(cell)).strip(), 1.0
+    """The cell without currency, percent sign or accountants' minus, and the divisor for which those stand."""
+    text, sign = _CURRENCY.sub("", text_of(cell)).strip(), 1.0
     if text.startswith("(") and text.endswith(")"):
-        text, factor = text[1:-1], -1.0
+        text, sign = text[1:-1], -1.0
     elif text.endswith("-"):
-        text, factor = text[:-1], -1.0
-    return (text[:-1].strip(), factor / 100) if text.endswith("%") else (text, factor)
+        text, sign = text[:-1], -1.0
+    return (text[:-1].strip(), 100 * sign) if text.endswith("%") else (text, sign)
 
 
 def number_of(cell: Cell, decimal: str = ".") -> float:
@@ -98,10 +98,10 @@ def number_of(cell: Cell, decimal: str = ".") -> float:
     if not isinstance(cell, str) or (decimal == "." and _PLAIN.fullmatch(cell)):
         value = float(cell)
     else:
-        text, factor = _digits(cell)
+        text, divisor = _digits(cell)
         if not _SPELLINGS[decimal].fullmatch(text):
             return math.nan
-        value = factor * float(re.sub(rf"[^\d{decimal}eE+-]", "", text).replace(",", "."))
+        value = float(re.sub(rf"[^\d{decimal}eE+-]", "", text).replace(",", ".")) / divisor
     return value if math.isfinite(value) else math.nan
 
 

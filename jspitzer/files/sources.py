@@ -9,7 +9,7 @@ import itertools
 import os
 import re
 import zipfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import pandas as pd
@@ -60,6 +60,20 @@ def sheets_of(source: Any, sheet: str | int | None, encoding: str | None) -> lis
     return [
         Sheet(_split(lines, mark), separator=mark, notes=notes) for lines, notes in readings for mark in _SEPARATORS
     ]
+
+
+def rereadable(path: str | os.PathLike[str]) -> Callable[[], Any]:
+    """The means to open a file again and again, even if it is a pipe."""
+    if os.path.isfile(path):
+        return lambda: path
+    data = _content(path)
+
+    def opened() -> io.BytesIO:
+        file = io.BytesIO(data)
+        file.name = source_name(path)
+        return file
+
+    return opened
 
 
 def check_limit(count: int, limit: int, what: str) -> None:

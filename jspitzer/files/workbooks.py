@@ -2,8 +2,10 @@
 
 import contextlib
 import datetime
+import functools
 import io
 import itertools
+import re
 import warnings
 import zipfile
 from collections.abc import Iterator
@@ -55,6 +57,11 @@ def _guarded(sheet: Sheet) -> Iterator[Row]:
         yield from itertools.islice(sheet.rows, 4 * _MAX_ROWS)
 
 
+def _as_shown(number: float, pattern: str) -> Cell:
+    """A number with the percent sign that its format shows, as in a CSV of the sheet: a strike of 105% is not 1.05."""
+    return f"{100 * number:.15g}%" if "%" in pattern and "%" in re.sub(r'"[^"]*"|[\\_*].', "", pattern) else number
+
+
 def _xlsx_sheets(data: bytes) -> list[Sheet]:
     import openpyxl
 
@@ -69,6 +76,7 @@ def _xlsx_sheets(data: bytes) -> list[Sheet]:
 
 def _xlsx_rows(sheet: Any, calculated: bool) -> Iterator[Row]:
     """From openpyxl's parser, as its own rows hide a formula with no value and run on to the last formatted cell."""
+    from openpyxl.cell.read_only import ReadOnlyCell
     from openpyxl.worksheet._reader import FORMULA_TAG, WorkSheetParser
 
     class SavedValues(WorkSheetParser):
@@ -77,7 +85,13 @@ def _xlsx_rows(sheet: Any, calculated: bool) -> Iterator[Row]:
             blank = cell["value"] is None and element.get("t") != "str"  # A formula may well give an empty text.
             if (blank or (cell["value"] == 0 and not calculated)) and element.find(FORMULA_TAG) is not None:
                 cell["value"] = UNSAVED
+            elif type(cell["value"]) in (int, float):
+                cell["value"] = _as_shown(cell["value"], pattern_of(cell["style_id"]))
             return cell
+
+    @functools.cache
+    def pattern_of(style: int) -> str:
+        return ReadOnlyCell(sheet, 1, 1, 0, style_id=style).number_format if style else ""
 
     book = sheet.parent
     formats = {"date_formats": book._date_formats, "timedelta_formats": book._timedelta_formats}  # noqa: SLF001
@@ -94,7 +108,7 @@ def _xlsx_rows(sheet: Any, calculated: bool) -> Iterator[Row]:
 def _xls_sheets(data: bytes) -> list[Sheet]:
     import xlrd
 
-    book = xlrd.open_workbook(file_contents=data, ragged_rows=True, logfile=io.StringIO())
+    book = xlrd.open_workbook(file_contents=data, ragged_rows=True, formatting_info=True, logfile=io.StringIO())
 
     def value(cell: Any) -> Any:
         if cell.ctype == xlrd.XL_CELL_ERROR:
@@ -102,6 +116,9 @@ def _xls_sheets(data: bytes) -> list[Sheet]:
         if cell.ctype == xlrd.XL_CELL_DATE and 0 <= cell.value < 10**6:
             moment = xlrd.xldate_as_datetime(cell.value, book.datemode)
             return moment if cell.value >= 1 else moment.time()
+        if cell.ctype == xlrd.XL_CELL_NUMBER:
+            style = book.format_map.get(book.xf_list[cell.xf_index].format_key)
+            return _as_shown(cell.value, getattr(style, "format_str", None) or "")
         return bool(cell.value) if cell.ctype == xlrd.XL_CELL_BOOLEAN else cell.value
 
     def rows(sheet: Any) -> Iterator[Row]:

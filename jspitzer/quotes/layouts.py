@@ -13,7 +13,7 @@ from jspitzer.files.cells import Cell, Numbers, each, is_missing, is_number, num
 from jspitzer.files.clock import is_time
 from jspitzer.files.dates import is_date
 from jspitzer.files.tables import Table, listing
-from jspitzer.files.tenors import UNITS
+from jspitzer.files.tenors import UNITS, tenor_of
 from jspitzer.kinds import kind_in, kind_of
 from jspitzer.quotes.headers import TIMES, VALUES, Meaning, Vocabulary, label_of
 from jspitzer.quotes.pillars import are_pillars, pillar_of, vols_by_delta
@@ -235,13 +235,23 @@ def _surface(table: Table, columns: list[Column], decimal: str | None) -> Block:
         if column.meaning.role not in VALUES
     ]
     if not any(column.meaning.role in TIMES for column in columns):
-        columns.append(Column(table.header[0], Meaning("expiry"), table.columns[0]))
+        columns.append(_tenors(table, places))
     rows, sides = np.nonzero(np.broadcast_to(vols.notna().any(axis=1).to_numpy()[:, None], vols.shape))
     deltas = vols.columns.to_numpy(float)[sides]
     made = {"delta": deltas, "strike": 1 + np.where(deltas, -deltas % 1, 0.5), "vol": vols.to_numpy()[rows, sides]}
     columns = [column._replace(cells=column.cells[rows]) for column in columns]
     columns += [Column(role, Meaning(role), values.astype(object)) for role, values in made.items()]
     return Block(columns, table.lines[rows], table.ragged[rows])
+
+
+def _tenors(table: Table, pillars: list[int]) -> Column:
+    """The tenors or dates of a surface, when no name tells where they are. Bare numbers must come first."""
+    others = {place: _sample(cells) for place, cells in table.columns.items() if place not in pillars}
+    timed = [place for place, cells in others.items() if _mostly(lambda cell: tenor_of(cell) or is_date(cell), cells)]
+    if not timed and 0 in pillars:
+        raise ValueError("found no tenors beside its volatilities by delta: columns={'expiry': ...} names their column")
+    place = min(timed, default=0)
+    return Column(table.header[place], Meaning("expiry"), table.columns[place])
 
 
 def _turned(table: Table, labels: dict[int, str]) -> Table:

@@ -93,3 +93,19 @@ def test_any_damage_to_an_archive_is_a_clear_error(method):
             assert str(error).startswith(("the input: it is a damaged archive", "the input: it is too large"))
         else:
             assert book.trades[0].quantity == 5
+
+
+@pytest.mark.parametrize("old", [False, True])
+def test_a_percentage_is_read_as_it_is_shown(old):
+    rows = [[*HEADER, "level"], ["european", "call", 1.05, 1, 1, ""], ["quantile", "call", 100, 1, 1, 0.7]]
+    book = xlwt.Workbook() if old else xlsx(*rows)
+    if old:
+        sheet = book.add_sheet("Sheet")
+        for line, row in enumerate(rows):
+            for place, value in enumerate(row):
+                sheet.write(line, place, value, xlwt.easyxf(num_format_str="0%" if value in (1.05, 0.7) else '0"%"'))
+    else:
+        book.active["C2"].number_format, book.active["F3"].number_format = "0%", "0.000%"
+    read = read_book(saved(book))
+    assert [trade.contract for trade in read.trades] == [js.Quantile("call", 100, 1, 0.7)]
+    assert read.problems[0].message == "strike must be a plain number, but is '105%'"

@@ -89,3 +89,12 @@ def test_a_currency_surface():
     np.testing.assert_allclose(quotes.maturities, [7 / 365, 14 / 365, 1 / 12, 1 / 6, 0.25, 0.5, 0.75, 1])
     np.testing.assert_allclose(quotes.vol[-5:], [0.1135, 0.10345, 0.097, 0.09595, 0.0995])
     assert "spot deltas without premium, a delta-neutral straddle" in " ".join(quotes.notes)
+
+
+def test_the_tenors_of_a_surface_may_stand_in_any_column():
+    rows = [line.split(",") for line in (FIELD / "fx_delta.csv").read_text().splitlines()]
+    market = {"spot": 1.09, "rate": 0.053, "dividend": 0.039}
+    turned = js.read_quotes(io.StringIO("\n".join(",".join([*row[1:3], row[0], *row[3:]]) for row in rows)), **market)
+    np.testing.assert_array_equal(turned.strike, js.read_quotes(FIELD / "fx_delta.csv", **market).strike)
+    with pytest.raises(ValueError, match="found no tenors"):
+        js.read_quotes(io.StringIO("\n".join(",".join(row[1:]) for row in rows)), **market)
