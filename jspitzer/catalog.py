@@ -10,17 +10,34 @@ class Listing(NamedTuple):
     words: str = ""
 
 
+class When(float):
+    """The kind of a term that is a time from today: years, a tenor or a date."""
+
+
+class Duration(float):
+    """The kind of a term that is a length of time: years or a tenor."""
+
+
+class Percentage(float):
+    """The kind of a term that may be written as 0.05 or as 5%."""
+
+
 class Term(NamedTuple):
-    """A field of some contracts: the type of its flag, its help, and other names for its column in a book."""
+    """A field of some contracts: its kind, its help, and other names for its column in a book.
+
+    The kind is `float`, `int`, `bool`, `str` for a word, `list` for dates, or one of the classes above. A term is
+    `everyday` if books use its name for other things too, so that it counts only in a book whose contracts have it.
+    """
 
     kind: type
     help: str
     columns: str = ""
+    everyday: bool = False
 
 
 CONTRACTS = {
     "european": Listing("European", "vanilla"),
-    "digital": Listing("Digital", "binary cashornothing"),
+    "digital": Listing("Digital", "binary cashornothing ornothing"),
     "barrier": Listing("Barrier"),
     "one-touch": Listing("OneTouch", "touch"),
     "no-touch": Listing("NoTouch", "dnt"),
@@ -37,7 +54,9 @@ TERMS = {
     "kind": Term(str, "call or put."),
     "strike": Term(float, "The strike.", "strikes strikeprice k"),
     "maturity": Term(
-        float, "The time to expiry, in years.", "t years maturityyears maturityy ttm timetomaturity timetoexpiry"
+        When,
+        "Years, a tenor such as 1Y6M, or a date.",
+        "t years maturityyears maturityy ttm timetomaturity timetoexpiry",
     ),
     "lower": Term(float, "The lower barrier.", "lowerbarrier barrierlower downbarrier lowbarrier"),
     "upper": Term(float, "The upper barrier.", "upperbarrier barrierupper upbarrier highbarrier"),
@@ -45,11 +64,11 @@ TERMS = {
     "rebate": Term(float, "Paid at a knock-out, or at expiry if never knocked in."),
     "at_hit": Term(bool, "When a one-touch pays.", "payathit"),
     "extreme": Term(float, "A lookback's maximum or minimum so far.", "extremum"),
-    "level": Term(float, "A quantile's level, from 0 to 1.", "quantile quantilelevel"),
-    "interval": Term(float, "Years between a perpetual's exercise dates.", "exerciseinterval"),
+    "level": Term(Percentage, "A quantile's level, from 0 to 1.", "quantile quantilelevel"),
+    "interval": Term(Duration, "Years, or a tenor, between a perpetual's exercise dates.", "exerciseinterval"),
     "dates": Term(
         list,
-        "A count, or times such as 0.25,0.5,1. Default: continuous.",
+        "A count; daily, weekly, monthly or quarterly; or times, tenors or dates with commas. Default: continuous.",
         "ndates numdates monitoring monitoringdates observations observationdates exercisedates schedule",
     ),
 }

@@ -5,25 +5,36 @@ import io
 import math
 import re
 import unicodedata
+from collections.abc import Sequence
 
 from jspitzer.book.risk import GREEKS, Position, Risk
 
 _PER_POSITION = ("value", *(f"position_{name}" for name in GREEKS[1:]))
-_COLUMNS = ("line", "id", "contract", "quantity", "price", "error", *GREEKS[1:], *_PER_POSITION, "warning")
+_RANGE = ("lowest_price", "highest_price")
 
 
-def risk_csv(risk: Risk) -> str:
-    """One row for each priced trade: the figures of one unit, those of the position, and the file's other columns."""
+def risk_csv(risk: Risk, rivals: Sequence[Risk] = ()) -> str:
+    """One row for each priced trade: the figures of one unit, those of the position, and the file's other columns.
+
+    `rivals` are the same trades under other models. With them, each trade's lowest and highest price follow its error.
+    """
+    lines = [each.trade.line for each in risk.positions]
+    if any([each.trade.line for each in rival.positions] != lines for rival in rivals):
+        raise ValueError("the rivals must price the same trades as the risk")
+    unit = ("price", "error", *(_RANGE if rivals else ()), *GREEKS[1:])
+    columns = ("line", "id", "contract", "quantity", *unit, *_PER_POSITION, "warning")
     labels = list(risk.positions[0].trade.labels) if risk.positions else []
-    header = [*_COLUMNS, *(_as_text(f"input_{name}" if name.lower() in _COLUMNS else name) for name in labels)]
+    header = [*columns, *(_as_text(f"input_{name}" if name.lower() in columns else name) for name in labels)]
     text = io.StringIO()
-    csv.writer(text).writerows([header, *map(_row, risk.positions)])
+    csv.writer(text).writerows([header, *map(_row, risk.positions, *(rival.positions for rival in rivals))])
     return text.getvalue()
 
 
-def _row(position: Position) -> list[str]:
+def _row(position: Position, *rivals: Position) -> list[str]:
     trade, (price, *greeks) = position.trade, position.greeks.values()
-    figures = [trade.quantity, price, position.error, *greeks, *(trade.quantity * each for each in (price, *greeks))]
+    prices = [price, *(rival.greeks["price"] for rival in rivals)]
+    unit = [price, position.error, *((min(prices), max(prices)) if rivals else ()), *greeks]
+    figures = [trade.quantity, *unit, *(trade.quantity * each for each in (price, *greeks))]
     numbers = ["" if math.isnan(figure) else f"{figure + 0.0:.15g}" for figure in figures]  # Adding 0 turns −0 into 0.
     texts = map(_as_text, (position.warning, *trade.labels.values()))
     return [str(trade.line), _as_text(trade.id), trade.name, *numbers, *texts]

@@ -13,7 +13,7 @@ from jspitzer.contracts import Contract, Expiring
 from jspitzer.fields import is_whole
 from jspitzer.market import Market
 from jspitzer.models import Model
-from jspitzer.pricing import greeks
+from jspitzer.pricing import greeks, value
 from jspitzer.pricing.complaints import collected_complaints
 from jspitzer.pricing.inputs import checked_tol
 
@@ -51,11 +51,12 @@ def book_risk(
     *,
     horizon: float = 1.0,
     tol: float | None = None,
+    with_greeks: bool = True,
 ) -> Risk:
     """Price every trade of a book, with its Greeks. A trade that cannot be priced joins the book's problems.
 
     `model_at` and `market_at` take an array of maturities, as `Fit.model_at` and `Fit.market` do. A perpetual has the
-    model and the market of the maturity `horizon`.
+    model and the market of the maturity `horizon`. Unless `with_greeks`, all but the prices are NaN.
     """
     tol = checked_tol(tol)
 
@@ -66,7 +67,7 @@ def book_risk(
         padded = trades + trades[-1:] * (min(size for size in _SIZES if size >= len(trades)) - len(trades))
         maturities = np.array([maturity(trade) for trade in padded])
         contract = _stacked([trade.contract for trade in padded])
-        return greeks(contract, model_at(maturities), market_at(maturities), tol=tol)
+        return (greeks if with_greeks else value)(contract, model_at(maturities), market_at(maturities), tol=tol)
 
     groups = defaultdict(list)
     for trade in sorted(book.trades, key=maturity):  # Near maturities need grids of like sizes.
@@ -109,7 +110,7 @@ def _attempt(batch: list[Trade], price: Callable[[list[Trade]], Any]) -> tuple[d
             result = price(batch)
         except ValueError as error:
             return None, _PLACE_IN_BATCH.sub("", str(error))
-    figures = {name: np.asarray(getattr(result, name)) for name in (*GREEKS, "error")}
+    figures = {name: np.asarray(getattr(result, name, np.full(len(batch), np.nan))) for name in (*GREEKS, "error")}
     if not np.isfinite(figures["price"]).all():
         return None, "no price could be computed"
     return figures, _PLACE_IN_BATCH.sub("", "; ".join(map(str, doubts)))

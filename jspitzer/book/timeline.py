@@ -2,16 +2,18 @@
 
 import datetime
 import re
-from typing import NamedTuple
+from collections.abc import Iterable
+from typing import Any, NamedTuple
 
 from jspitzer.files.cells import Cell, number_of, text_of, word_of
 from jspitzer.files.date_lists import split_dates
-from jspitzer.files.dates import Calendar
+from jspitzer.files.dates import Calendar, dates_in
 from jspitzer.files.daycount import ACT_365, DayCount
 from jspitzer.files.tenors import YEAR, tenor_of
 
 _LONGEST_YEARS = 100  # A bare number beyond this is a count of days, or a slip.
-_DATES_A_YEAR = {"daily": 252, "weekly": 52, "monthly": 12, "quarterly": 4, "annual": 1, "annually": 1}
+_DATES_A_YEAR = {"daily": 252, "weekly": 52, "monthly": 12, "quarterly": 4}
+_DATES_A_YEAR |= dict.fromkeys(("semiannual", "semiannually"), 2) | dict.fromkeys(("annual", "annually", "yearly"), 1)
 
 
 class Timeline(NamedTuple):
@@ -21,17 +23,24 @@ class Timeline(NamedTuple):
     day_count: DayCount = ACT_365
 
     @classmethod
-    def starting(cls, today: datetime.date | None, day_count: DayCount = ACT_365) -> "Timeline":
-        """The timeline for words that come from no file."""
-        calendar = Calendar(())
-        calendar.today = today
+    def starting(
+        cls, today: Any, day_count: DayCount = ACT_365, date_format: str | None = None, texts: Iterable[str] = ()
+    ) -> "Timeline":
+        """The timeline for `texts` that come from no file. Their dates together tell if the day comes first."""
+        calendar = Calendar((date for text in texts for _, date in dates_in(text)), date_format)
+        calendar.today = None if today is None else calendar.argument("date", today)
+        calendar.holidays = day_count.holidays
         return cls(calendar, day_count)
 
     def years(self, cell: Cell, name: str = "maturity", decimal: str = ".") -> float:
         """The years in a tenor, until a date, or in a bare number. `name` is what messages call it."""
         if (tenor := tenor_of(cell)) is not None:
             return self.counted(tenor, name)
-        if date := self.calendar.date(cell):
+        try:
+            date = self.calendar.date(cell)
+        except ValueError as error:
+            raise ValueError(f"{name}: {error}") from None
+        if date:
             if date < (today := self._today(f"{name} is a date")):
                 raise ValueError(f"{name} {date} is before the date of the valuation, {today}")
             return float(self.day_count.years(today, (date - today).days))
@@ -46,30 +55,37 @@ class Timeline(NamedTuple):
             return years
         return float(self.day_count.years(self._today(f"{name} is counted by trading days"), round(years * YEAR, 9)))
 
-    def dates(self, cell: Cell, maturity: float | None, decimal: str = ".") -> int | list[float] | None:
-        """A contract's `dates`, from "continuous", a word such as "weekly", a count, or times, tenors or dates."""
+    def dates(
+        self, cell: Cell, maturity: float | None, decimal: str = ".", name: str = "dates"
+    ) -> int | list[float] | None:
+        """A contract's dates, from "continuous", a word such as "weekly", a count, or times, tenors or dates."""
         if word_of(cell) in ("continuous", "continuously", "cont", "inf"):
+            if name != "dates":  # Only there does None mean that.
+                raise ValueError(f"{name} cannot be continuous: give daily, a count, or the dates")
             return None
         if word_of(cell) in _DATES_A_YEAR:
             return max(1, round(_DATES_A_YEAR[word_of(cell)] * abs(maturity or 0)))
         if (count := number_of(cell, decimal)) % 1 == 0:
-            return [self.years(count, "dates")] if self._is_date(count, maturity) else int(count)
+            return [self.years(count, name)] if self._is_date(count, maturity, name) else int(count)
         if not isinstance(cell, str):
-            return [self.years(cell, "dates")]
+            return [self.years(cell, name)]
         text = re.sub(r"(?<=\d) (?=(?:day|week|month|year)s?\b)", "", cell.strip("[]() "), flags=re.IGNORECASE)
-        return [self.years(item, "dates", decimal) for item in split_dates(text, r"\s;|" + "," * (decimal != ","))]
+        items = split_dates(text, r"\s;|" + "," * (decimal != ","))
+        if len(items) == 1 and not re.search(r"\d", text):
+            raise ValueError(f"{name} must be a count, daily, weekly, monthly, quarterly or dates, but is {text!r}")
+        return [self.years(item, name, decimal) for item in items]
 
-    def _is_date(self, number: float, maturity: float | None) -> bool:
+    def _is_date(self, number: float, maturity: float | None, name: str) -> bool:
         """Whether a whole number is a date, as 20240913 and the serial 45548 are, rather than a count of them."""
         date, today = self.calendar.date(number), self.calendar.today
         if date is None or date.year < 2000:
             return False
-        if number >= 10**5 or (today and 0 <= self.day_count.years(today, (date - today).days) <= (maturity or 0)):
+        if today and 0 <= self.day_count.years(today, (date - today).days) <= (maturity or 0):
             return True
-        if number % 1000:
+        if number % 1000 and number < 10**5:
             advice = "which is not in the contract's life" if today else "which needs date="
-            raise ValueError(f"dates has two readings: a count of {number:,.0f}, or the date {date}, {advice}")
-        return False
+            raise ValueError(f"{name} has two readings: a count of {number:,.0f}, or the date {date}, {advice}")
+        return number % 1000 > 0
 
     def _today(self, reason: str) -> datetime.date:
         if self.calendar.today is None:

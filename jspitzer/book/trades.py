@@ -7,9 +7,10 @@ from typing import Any, NamedTuple
 
 from jspitzer.book.terms import TradeRow
 from jspitzer.book.timeline import Timeline
-from jspitzer.book.wording import misspelt, role_of
+from jspitzer.book.wording import foreign_terms, meant_by, role_of
+from jspitzer.catalog import TERMS, When
 from jspitzer.contracts import Contract
-from jspitzer.files.cells import UNSAVED, Cell, Numbers, is_error, is_missing, text_of, word_of
+from jspitzer.files.cells import UNSAVED, Cell, Numbers, is_error, is_missing, is_number, text_of, word_of
 from jspitzer.files.date_lists import dates_of
 from jspitzer.files.dates import Calendar
 from jspitzer.files.daycount import DayCount
@@ -17,7 +18,8 @@ from jspitzer.files.tables import COMPLETE, Table, blaming, listing, read_table
 
 MAX_TRADES = 200_000
 
-_TEXTS = ("id", "words", "knock", "side", "at_hit")
+_TEXTS = ("id", "words", "side", *(name for name, term in TERMS.items() if term.kind in (str, bool)))
+_TIMES = ("expiry", *(name for name, term in TERMS.items() if term.kind is When))
 
 
 class Trade(NamedTuple):
@@ -75,7 +77,7 @@ def read_book(
         columns = {role: table.columns[at] for at, role in roles.items() if role not in _TEXTS}
         numbers = Numbers(columns.values(), table.separator, decimal)
         decimals = {role: numbers.decimal(cells) for role, cells in columns.items()}
-        expiries = (cell for role in ("maturity", "expiry") for cell in set(columns.get(role, ())))
+        expiries = (cell for role in _TIMES for cell in set(columns.get(role, ())))
         calendar = Calendar(expiries, date_format, table.epoch)
         calendar.today = None if date is None else calendar.argument("date", date)
         calendar.holidays = closed
@@ -107,14 +109,19 @@ def _roles(table: Table) -> dict[int, str]:
     if _score(table.header) < COMPLETE:
         raise ValueError(f"found no header with contract, and strike or maturity: it has {listing(table.header, 20)}")
     roles = {at: role for at, name in enumerate(table.header) if (role := role_of(name))}
+    foreign = foreign_terms(
+        text_of(cell) for at, role in roles.items() if role in ("words", "side") for cell in set(table.columns[at])
+    )
+    roles = {at: role for at, role in roles.items() if role not in foreign}
     for at in [at for at, role in roles.items() if role == "id"][1:]:
         del roles[at]
     for role, count in Counter(roles.values()).items():
         if count > 1 and role != "words":
             rivals = [table.header[at] for at in roles if roles[at] == role]
             raise ValueError(f"the columns {listing(rivals)} all give the {role}: keep one")
+    settled = {*roles.values(), *foreign} | {"maturity" for role in roles.values() if role in ("expiry", "days")}
     for at, name in enumerate(table.header):
-        if at not in roles and (meant := role_of(misspelt(name) or "")) and meant not in roles.values():
+        if at not in roles and (meant := meant_by(name)) and meant not in settled:
             raise ValueError(f"the column {name!r} is unknown: call it {meant!r} if it is that, or else rename it")
     return roles
 
@@ -147,6 +154,8 @@ def _check_cells(row: list[Cell], header: list[str], roles: dict[int, str]) -> N
             raise ValueError(f"{header[at]!r} holds a formula with no saved value: save the file from a spreadsheet")
         if is_error(row[at]) and role != "id":
             raise ValueError(f"{header[at]!r} holds the spreadsheet's error {text_of(row[at])!r}")
+        if "%" in header[at] and role not in _TEXTS and is_number(row[at]) and "%" not in text_of(row[at]):
+            raise ValueError(f"{header[at]!r} has {text_of(row[at])} with no percent sign: add it, or drop the name's")
         if role == "quantity" and text_of(row[at]) and is_missing(row[at]):
             raise ValueError(f"quantity must be a plain number, but is {text_of(row[at])!r}")
 

@@ -1,9 +1,10 @@
 """The words of a trade file: the names of its columns, and descriptions such as "down-and-out call"."""
 
+import dataclasses
 import difflib
 import re
 from collections.abc import Iterable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jspitzer
 from jspitzer import catalog
@@ -27,20 +28,34 @@ _COLUMNS = {
     "multiplier": "multiplier contractsize lotsize",
 }
 _ROLES = {name: role for role, names in _COLUMNS.items() for name in names.split()}
+# A name such as "floating-lookback", which ends in another, may have its parts in any order or in separate columns.
+_PARTS = {name: set(name.split("-")) if name.rpartition("-")[2] in CONTRACTS else {name} for name in CONTRACTS}
 _FAMILIES = {
-    **{word_of(name): name for name in CONTRACTS if not name.endswith("-lookback")},
+    **{word_of(part): part for parts in _PARTS.values() for part in parts},
     **{word: name for name, each in catalog.CONTRACTS.items() for word in each.words.split()},
-    "floating": "floating",
+}
+_COMPOUNDS = {
+    "bermudan-lookback": [{"bermudan", "floating", "lookback"}],
+    "perpetual": [{"perpetual", "american"}, {"perpetual", "bermudan"}],
 }
 _TERMS = {"call": "call", "put": "put", "down": "down", "up": "up", "in": "in", "out": "out", "ki": "in", "ko": "out"}
 _FILLERS = ("and", "knock", "double", "single", "fixed", "strike", "option", "plain")
-_PIECE = re.compile("|".join(sorted((*_FAMILIES, *_TERMS, *_FILLERS), key=len, reverse=True)))
-_COMPOUNDS = {
-    "floating-lookback": [{"floating", "lookback"}],
-    "bermudan-lookback": [{"bermudan", "lookback"}, {"bermudan", "floating", "lookback"}],
-    "bermudan": [{"bermudan", "barrier"}],
-    "perpetual": [{"perpetual", "american"}, {"perpetual", "bermudan"}],
+
+
+def fields_of(name: str) -> dict[str, dataclasses.Field]:
+    """The fields of the contract called `name`."""
+    return {field.name: field for field in dataclasses.fields(CONTRACTS[name])}
+
+
+# Words in a contract's name that set a field, as "geometric" and "cumulative" do.
+_CHOICES: dict[str, tuple[str, Any]] = {
+    word_of(value if isinstance(value, str) else term): (term, value)
+    for name in CONTRACTS
+    for term, field in fields_of(name).items()
+    for value in ([True] if field.default is False else field.metadata.get("allowed", ()))
+    if value not in _TERMS and (isinstance(value, str) or field.default is False)
 }
+_PIECE = re.compile("|".join(sorted((*_FAMILIES, *_TERMS, *_FILLERS, *_CHOICES), key=len, reverse=True)))
 
 
 def role_of(name: str) -> str | None:
@@ -48,10 +63,20 @@ def role_of(name: str) -> str | None:
     return _ROLES.get(word_of(name)) or _ROLES.get(word_of(re.sub(r"\((?!.*(?:%|day|week|month)).*\)$", "", name)))
 
 
-def misspelt(name: str) -> str | None:
+def meant_by(name: str) -> str | None:
     """The term that the unknown column `name` was probably meant to be. To ignore it would give wrong prices."""
-    terms = ("strike", "maturity", "lower", "upper", "knock", "rebate", "extreme", "interval", "quantity", "athit")
-    return next(iter(difflib.get_close_matches(word_of(name), terms, cutoff=0.82)), None)
+    terms = {word_of(term): term for term in (*catalog.TERMS, "quantity") if term not in ("kind", "dates", "level")}
+    plain = word_of(re.sub(r"\([^()]*\)$", "", name))  # A unit that `role_of` does not take.
+    near = difflib.get_close_matches(word_of(name), terms, cutoff=0.82)  # "Date" and "Levels" are innocent.
+    return terms[near[0]] if near else _ROLES.get(plain) if _ROLES.get(plain) in catalog.TERMS else None
+
+
+def foreign_terms(texts: Iterable[str]) -> set[str]:
+    """The `everyday` terms that no contract named in any of `texts` has."""
+    words = set(map(word_of, texts))
+    families = {_FAMILIES.get(piece) for word in words for piece in _PIECE.findall(word)}
+    own = {term for name, parts in _PARTS.items() if parts <= families or name in families for term in fields_of(name)}
+    return {name for name, term in catalog.TERMS.items() if term.everyday and name not in own}
 
 
 class Description(NamedTuple):
@@ -62,6 +87,7 @@ class Description(NamedTuple):
     kind: str | None
     knock: str | None
     direction: str | None
+    choices: dict[str, Any]  # Other fields that they set.
 
 
 def describe(texts: Iterable[str]) -> Description:
@@ -79,12 +105,23 @@ def describe(texts: Iterable[str]) -> Description:
         families.discard("european")  # It only names the style of exercise.
     elif len(families) > 1 and "european" not in pieces:
         families.discard("european")  # An American may be called vanilla.
+    if any({"strike", "lower"} <= fields_of(name).keys() for name in families & CONTRACTS.keys() - {"barrier"}):
+        families.discard("barrier")  # That contract has barriers of its own.
     if not families:
         raise ValueError(f"no contract is named: it must be one of {', '.join(CONTRACTS)}")
-    names = [name for name in CONTRACTS if families == {name} or families in _COMPOUNDS.get(name, ())]
+    names = [name for name in CONTRACTS if families in ({name}, _PARTS[name], *_COMPOUNDS.get(name, ()))]
     if not names:
         raise ValueError(f"there is no contract that is {' and '.join(sorted(families))}")
-    return Description(names[0], families, kind, knock, direction)
+    return Description(names[0], families, kind, knock, direction, _choices(pieces))
+
+
+def _choices(pieces: set[str]) -> dict[str, Any]:
+    """The fields that the words set. Such a word may lie within the contract's name, as in "cash-or-nothing"."""
+    chosen: dict[str, Any] = {}
+    for word, (term, value) in _CHOICES.items():
+        if any(piece.startswith(word) for piece in pieces) and chosen.setdefault(term, value) != value:
+            raise ValueError(f"it says both {chosen[term]} and {value}")
+    return chosen
 
 
 def _one_of(terms: set[str], first: str, second: str) -> str | None:

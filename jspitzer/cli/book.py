@@ -1,12 +1,12 @@
 """`jspitzer book`."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
-import jspitzer as js
-from jspitzer.cli.messages import check_output, describe, printable, tell
+from jspitzer.cli.fits import FITS_HELP, DateFlag, DateFormatFlag, TolFlag, fit_entry, load_fits, timeline_of
+from jspitzer.cli.messages import check_output, printable, tell, with_flags
 from jspitzer.cli.output import figure, print_table
 
 Text = str | None
@@ -14,49 +14,57 @@ Text = str | None
 
 def book(
     trades: Annotated[Path, typer.Argument(metavar="FILE", help="The trades, one a row: CSV, TSV, text or Excel.")],
-    fit: Annotated[Path, typer.Option(help="A saved fit, for the model and the market.")],
+    fit: Annotated[list[Path], typer.Option(help=FITS_HELP)],
     out: Annotated[Path | None, typer.Option(help="Write each trade's risk here, as CSV. Default: print it.")] = None,
-    date: Annotated[Text, typer.Option(metavar="YYYY-MM-DD", help="Today's date. Default: the fit's.")] = None,
-    date_format: Annotated[Text, typer.Option(help="How dates are written, such as %d/%m/%Y.")] = None,
+    date: DateFlag = None,
+    date_format: DateFormatFlag = None,
     decimal: Annotated[Text, typer.Option(help="The decimal mark, if the file leaves it in doubt.")] = None,
     encoding: Annotated[Text, typer.Option(help="The code page of a text that is not Unicode.")] = None,
     sheet: Annotated[Text, typer.Option(help="The sheet of a workbook.")] = None,
-    tol: Annotated[float | None, typer.Option(help="The error allowed, per unit of spot or of payout.")] = None,
+    tol: TolFlag = None,
 ) -> None:
     """Price a book of trades, with its Greeks.
 
     A bad row is reported by its line and makes the exit status 1, but the other rows are still priced and written.
+    With several fits the report is that of the first, with each trade's lowest and highest price under any.
     """
-    check_output("--out", out, [trades, fit])
+    check_output("--out", out, [trades, *fit])
 
     from jspitzer.book import Problem, book_risk, read_book, risk_csv
+    from jspitzer.book.model_risk import in_common
     from jspitzer.files.atomic import write_atomically
+    from jspitzer.files.sources import rereadable
 
-    saved = js.Fit.load(fit)
-    read = read_book(
-        trades,
-        date=date or saved.date,
-        date_format=date_format,
-        decimal=decimal,
-        encoding=encoding,
-        sheet=sheet,
-        **saved.day_count._asdict(),
-    )
-    for note in read.notes:
-        tell("note", describe(UserWarning(note)))
-    risk = book_risk(read, saved.model_at, saved.market, horizon=saved.curve.maturities[-1], tol=tol)
+    fits = load_fits(fit)
+    source = rereadable(trades)  # Each fit turns dates into years in its own way.
+    layout: dict[str, Any] = {"date_format": date_format, "decimal": decimal, "encoding": encoding, "sheet": sheet}
+    timelines = [timeline_of(saved, date, date_format) for saved in fits]
+    books = [read_book(source(), date=each.calendar.today, **each.day_count._asdict(), **layout) for each in timelines]
+    for note in dict.fromkeys(note for each in books for note in each.notes):
+        tell("note", with_flags(note))
+    risks = [
+        book_risk(read, saved.model_at, saved.market, horizon=saved.curve.maturities[-1], tol=tol, with_greeks=not n)
+        for n, (read, saved) in enumerate(zip(books, fits, strict=True))
+    ]
+    risk, *rivals = risks = in_common(risks, list(map(str, fit)))
     doubts = [Problem(each.trade.line, each.trade.id, each.warning) for each in risk.positions if each.warning]
     for label, problems in (("warning", doubts), ("error", risk.problems)):
         for problem in problems:
-            tell(label, f"{trades}, {problem._replace(message=describe(ValueError(problem.message)))}")
-    text = printable(risk_csv(risk))
+            tell(label, f"{trades}, {problem._replace(message=with_flags(problem.message))}")
+    text = printable(risk_csv(risk, rivals))
     if risk.positions and out:
         write_atomically(out, text if text.isascii() else "\ufeff" + text)  # Without the mark, Excel misreads UTF-8.
         priced = len(risk.positions)
         print(printable(f"Priced {priced:,} of {priced + len(risk.problems):,} trades into {out}\n"))
         totals = {"value" if name == "price" else name: total for name, total in risk.totals.items()}
         print_table(("total of those", ""), [(name, figure(total, ".10g")) for name, total in totals.items()])
+        if rivals:
+            print_table(("fit", "model", "vol RMSE", "value"), map(_total, fit, fits, risks), words=(0, 1))
     elif risk.positions:
         print(text.replace("\r\n", "\n"), end="")
     if risk.problems:
         raise typer.Exit(1)
+
+
+def _total(path: Path, fit: Any, risk: Any) -> tuple[str, ...]:
+    return str(path), fit_entry(fit)["model"], figure(fit.vol_rmse, ".2%"), figure(risk.totals["price"], ".10g")

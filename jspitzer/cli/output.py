@@ -8,8 +8,8 @@ from typing import Any
 from jspitzer.cli.messages import printable
 
 
-def print_json(content: dict[str, Any]) -> None:
-    """Print one JSON object, in which NaN is null."""
+def print_json(content: dict[str, Any] | list[dict[str, Any]]) -> None:
+    """Print one JSON object or a list of them, in which NaN is null."""
     from jspitzer.fitting.storage import plain
 
     print(json.dumps(plain(content), indent=2, allow_nan=False))

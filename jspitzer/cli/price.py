@@ -1,19 +1,20 @@
 """`jspitzer price`."""
 
 import dataclasses
-import inspect
+import functools
 import math
-from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
 import jspitzer as js
-from jspitzer.catalog import CONTRACTS, MODELS, TERMS
+from jspitzer.catalog import CONTRACTS, MODELS
 from jspitzer.cli import parsing
-from jspitzer.cli.messages import flag, warn_if_percentage
+from jspitzer.cli.fits import FITS_HELP, DateFlag, DateFormatFlag, TolFlag, fit_entry, load_fits, timeline_of, under
+from jspitzer.cli.messages import flag, tell, warn_if_percentage, with_flags
 from jspitzer.cli.output import figure, print_json, print_table
+from jspitzer.cli.terms import values_of, with_terms
 
 METHODS = {
     "contour": "Contour",
@@ -33,40 +34,60 @@ Float = float | None
 Text = str | None
 
 
-def _with_terms(command: Callable) -> Callable:
-    """The command with a flag for each term of any contract, after its first argument."""
-    first, *rest, _ = inspect.signature(command).parameters.values()
-    flags = []
-    for name, term in TERMS.items():
-        spelling = [f"{flag(name)}/--no-{flag(name)[2:]}"] if term.kind is bool else []
-        kind, option = (str if term.kind is list else term.kind) | None, typer.Option(*spelling, help=term.help)
-        flags.append(first.replace(name=name, default=None, annotation=Annotated[kind, option]))
-    command.__signature__ = inspect.Signature([first, *flags, *rest])  # type: ignore[attr-defined]
-    return command
-
-
-@_with_terms
+@with_terms
 def price(
     contract: Annotated[str, typer.Argument(metavar="CONTRACT", help=f"One of {', '.join(CONTRACTS)}.")],
-    fit: Annotated[Path | None, typer.Option(help="A saved fit, for the model and the market.")] = None,
+    fit: Annotated[list[Path] | None, typer.Option(help=FITS_HELP)] = None,
     model: Annotated[Text, typer.Option(help=f"Instead of a fit: {', '.join(MODELS)}.")] = None,
     param: Annotated[list[str] | None, typer.Option(metavar="NAME=VALUE", help="A parameter of --model.")] = None,
     spot: Annotated[Float, typer.Option(help="The spot. It overrides a fit's, as do the next two.")] = None,
     rate: Annotated[Float, typer.Option(help="The interest rate, continuously compounded: 5% is 0.05.")] = None,
     dividend: Annotated[Float, typer.Option(help="The dividend yield. Default: the fit's, or 0.")] = None,
+    date: DateFlag = None,
+    date_format: DateFormatFlag = None,
     method: Annotated[Text, typer.Option(help=f"One of {', '.join(METHODS)}. Default: the best.")] = None,
-    tol: Annotated[Float, typer.Option(help="The error allowed, per unit of spot or of payout.")] = None,
-    as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
+    tol: TolFlag = None,
+    as_json: Annotated[bool, typer.Option("--json", help="Print a JSON object, or for several fits a list.")] = False,
     **terms: Any,
 ) -> None:
     """Price one contract, with its Greeks."""
-    terms = {name: value.lower() if isinstance(value, str) else value for name, value in terms.items()}
-    terms |= {name: _dates(terms[name]) for name, term in TERMS.items() if term.kind is list}
     name = parsing.choose("CONTRACT", contract, CONTRACTS)
-    option = _build(getattr(js, CONTRACTS[name].name), name, terms, flag)
-    law, market = _setting(fit, model, param, terms["maturity"], {"spot": spot, "rate": rate, "dividend": dividend})
+    if (not fit) == (model is None) or (fit and param):
+        raise ValueError("give either --fit, or --model with its --param values")
+    given = {"spot": spot, "rate": rate, "dividend": dividend}
+    overrides = {each: value for each, value in given.items() if value is not None}
+    for each in sorted(overrides.keys() - {"spot"}):
+        warn_if_percentage(flag(each), [overrides[each]])
     options = {"method": _method(method), "tol": tol}
 
+    def result(saved: Any) -> dict[str, Any]:
+        timeline = functools.cache(lambda: timeline_of(saved, date, date_format, terms.values()))
+        if date is not None:
+            timeline()  # To check it, even if nothing counts from it.
+        values = values_of(terms, timeline)
+        option = _build(getattr(js, CONTRACTS[name].name), name, values, flag)
+        if saved is None:
+            law, market = _model(str(model), param), _build(js.Market, "without --fit, the market", overrides, flag)
+        else:  # A perpetual takes both from the last expiry.
+            horizon = saved.curve.maturities[-1] if values["maturity"] is None else values["maturity"]
+            law, market = saved.model_at(horizon), dataclasses.replace(saved.market(horizon), **overrides)
+        for note in timeline().calendar.notes if timeline.cache_info().currsize else ():
+            tell("note", with_flags(note))
+        return _figures(name, option, law, market, options) | ({} if saved is None else {"fit": fit_entry(saved)})
+
+    paths, results = fit or [], [] if fit else [result(None)]
+    for path, saved in zip(paths, load_fits(paths), strict=True):
+        with under(path, paths):
+            results.append(result(saved))
+    if as_json:
+        print_json(results if len(results) > 1 else results[0])
+    elif len(results) > 1:
+        _print_side_by_side(paths, results)
+    else:
+        _print_tables(results[0])
+
+
+def _figures(name: str, option: Any, law: Any, market: Any, options: dict[str, Any]) -> dict[str, Any]:
     from jspitzer.fitting.parameters import named_parameters
 
     greeks = js.greeks(option, law, market, **options)
@@ -77,16 +98,7 @@ def price(
     if option.is_exercisable:
         boundary = js.value(option, law, market, **options).boundary
         result |= {} if boundary is None else {"boundary": boundary.tolist()}
-    (print_json if as_json else _print_tables)(result)
-
-
-def _dates(text: str | None) -> Any:
-    if text is None or text.lower() == "continuous":
-        return None
-    if "," not in text and text.strip().lstrip("+-").isdecimal():
-        return int(text)
-    times = parsing.numbers("--dates", text)
-    return times[0] if "," not in text and "." not in text and times[0] >= 1 else times  # A count such as 1e5.
+    return result
 
 
 def _build(kind: Any, name: str, given: dict[str, Any], spell: Any) -> Any:
@@ -100,25 +112,12 @@ def _build(kind: Any, name: str, given: dict[str, Any], spell: Any) -> Any:
     return kind(**given)
 
 
-def _setting(
-    fit: Path | None, model: str | None, param: list[str] | None, maturity: float | None, market: dict[str, Any]
-) -> tuple[Any, Any]:
-    """The model and the market. A perpetual takes a fit's from its last expiry."""
-    market = {name: value for name, value in market.items() if value is not None}
-    for name in market.keys() & {"rate", "dividend"}:
-        warn_if_percentage(flag(name), [market[name]])
-    if (fit is None) == (model is None) or (fit and param):
-        raise ValueError("give either --fit, or --model with its --param values")
-    if fit is not None:
-        saved = js.Fit.load(fit)
-        horizon = saved.curve.maturities[-1] if maturity is None else maturity
-        return saved.model_at(horizon), dataclasses.replace(saved.market(horizon), **market)
-    name = parsing.choose("--model", str(model), MODELS)
+def _model(model: str, param: list[str] | None) -> Any:
+    name = parsing.choose("--model", model, MODELS)
     values = {key: parsing.number(f"--param {key}", text) for key, text in parsing.pairs("--param", param).items()}
     if name != "cev-merton":  # Its sigma is the volatility at a spot of 1, and may well be large.
         warn_if_percentage("sigma", [values.get("sigma", 0.0)], volatility=True)
-    law = _build(getattr(js, MODELS[name].name), name, values, "--param {}".format)
-    return law, _build(js.Market, "without --fit, the market", market, flag)
+    return _build(getattr(js, MODELS[name].name), name, values, "--param {}".format)
 
 
 def _method(text: str | None) -> Any:
@@ -129,9 +128,20 @@ def _method(text: str | None) -> Any:
     return kind(0) if name == "monte-carlo" else kind()  # One seed, so that a command always gives the same answer.
 
 
+def _rows(results: list[dict[str, Any]]) -> list[tuple[str, ...]]:
+    return [(name, *(figure(each[name], ".2g" if name == "error" else ".10g") for each in results)) for name in _GREEKS]
+
+
+def _print_side_by_side(paths: list[Path], results: list[dict[str, Any]]) -> None:
+    models = ("model", *(each["fit"]["model"] for each in results))
+    misfits = ("vol RMSE", *(figure(each["fit"]["vol_rmse"], ".2%") for each in results))
+    print_table(("fit", *map(str, paths)), [models, misfits, *_rows(results)])
+    prices = [each["price"] for each in results]
+    print(f"The price runs from {min(prices):.6g} to {max(prices):.6g} across the fits.")
+
+
 def _print_tables(result: dict[str, Any]) -> None:
-    rows = [(name, figure(result[name], ".2g" if name == "error" else ".10g")) for name in _GREEKS]
-    print_table(("quantity", "value"), rows)
+    print_table(("quantity", "value"), _rows([result]))
     print_table(
         ("parameter", "sensitivity"), [(name, figure(value, ".10g")) for name, value in result["model"].items()]
     )

@@ -54,7 +54,7 @@ def test_every_contract(cells, contract):
 @pytest.mark.parametrize(
     ("cells", "message"),
     [
-        ({"contract": "asian"}, "'asian' is neither"),
+        ({"contract": "rainbow"}, "'rainbow' is neither"),
         ({"contract": ""}, "no contract is named"),
         ({"contract": "american digital"}, "no contract that is american and digital"),
         ({"contract": "european put"}, "both call and put"),
@@ -114,3 +114,10 @@ def test_a_data_frame():
 def test_faults_of_the_whole_file(text, message):
     with pytest.raises(ValueError, match=message):
         read(text)
+
+
+def test_a_unit_in_a_columns_name_is_never_ignored():
+    assert "no percent sign" in read("contract,Strike (%),maturity\neuropean call,105,1\n").problems[0].message
+    with pytest.raises(ValueError, match=r"'Interval \(days\)' is unknown"):
+        read("contract,strike,Interval (days)\nperpetual put,100,30\n")
+    assert read("contract,strike,Expiry,Maturity (months)\neuropean call,100,6M,6\n").problems == []

@@ -29,6 +29,7 @@ def test_from_a_chain_to_a_barriers_greeks(run, chain):
     printed = run(f"{BARRIER} --fit fit.json --json").json
     contract = js.Barrier("call", 100, 1, lower=85, dates=252)
     expected = jax.tree.map(float, js.greeks(contract, js.NIG(9, -5, 0.22), js.Market(100, 0.04, 0.01)))._asdict()
+    assert printed.pop("fit") == {"model": "nig", "vol_rmse": js.Fit.load("fit.json").vol_rmse}
     assert printed.keys() == expected.keys() and printed.pop("error") < 1e-6
     assert printed.pop("model") == pytest.approx(vars(expected["model"]), rel=1e-3)
     assert printed == pytest.approx({name: expected[name] for name in printed}, rel=1e-3)
@@ -121,12 +122,12 @@ def test_a_missed_tolerance_is_one_line(run, monkeypatch):
 @pytest.mark.parametrize(
     ("command", "message"),
     [
-        (f"price asian {BS}", "CONTRACT must be one of european"),
+        (f"price rainbow {BS}", "CONTRACT must be one of european"),
         (f"price european --kind call {BS}", "european needs --strike, --maturity"),
         (f"{CALL} --lower 90 {BS}", "european takes no --lower"),
         (f"{CALL} --strike -1 {BS}", "strike must be positive"),
         (f"{CALL} --strike nan {BS}", "strike must be positive"),
-        (f"{BARRIER} --dates weekly {BS}", "--dates must be a number"),
+        (f"{BARRIER} --dates often {BS}", "dates must be a count, daily"),
         (f"{BARRIER} --dates 0 {BS}", "dates must be a whole number"),
         (CALL, "either --fit, or --model"),
         (f"{CALL} --model nig --param alpha=15 --spot 1 --rate 0", "nig needs --param beta, --param delta"),

@@ -1,0 +1,131 @@
+"""What a term sheet says, as flags of `price` and as a book; and both commands under several fits."""
+
+import csv
+import datetime
+import io
+import math
+from pathlib import Path
+
+import numpy as np
+import pytest
+from scipy.stats import norm
+
+import jspitzer as js
+from jspitzer.files.daycount import DayCount
+
+pytestmark = pytest.mark.usefixtures("unoptimised")
+
+FIT = js.Fit.load(Path(__file__).parents[1] / "fitting" / "fit_version_1.json")  # Of Friday 2025-01-17.
+BS = "--model bs --param sigma=0.2 --spot 100 --rate 0.05"
+CALL = "price european --kind call --strike 100"
+BARRIER = "price barrier --kind call --strike 100 --lower 85"
+TRADING_YEAR = 365 * 5.2 / 7
+
+
+def save(path, sigma=0.2, **fields):
+    FIT.replace(model=js.BlackScholes(sigma), standard_errors={}, edges={}, **fields).save(path)
+
+
+def call(sigma, maturity=1.0, rate=0.04, dividend=0.01):
+    forward, deviation = 100 * math.exp((rate - dividend) * maturity), sigma * math.sqrt(maturity)
+    d = math.log(forward / 100) / deviation + deviation / 2
+    return math.exp(-rate * maturity) * (forward * norm.cdf(d) - 100 * norm.cdf(d - deviation))
+
+
+@pytest.fixture
+def priced(run, monkeypatch):
+    """The contract and the market that a command would price, with `fit.json` and `trading.json` at hand."""
+    seen = []
+
+    def greeks(contract, model, market, **_):
+        seen[:] = contract, market
+        return js.Greeks(*[-1.0] * 7, model, 0.0)
+
+    def priced(command):
+        assert run(f"{command} --json").json["price"] == -1  # As a swap may be worth.
+        return seen
+
+    monkeypatch.setattr(js, "greeks", greeks)
+    save("fit.json")
+    save("trading.json", day_count=DayCount.of(0.1, [datetime.date(2025, 1, 20)]))
+    return priced
+
+
+@pytest.mark.parametrize(
+    ("flags", "maturity", "dates"),
+    [
+        (f"--maturity 1Y6M --dates monthly {BS}", 1.5, 18),
+        (f"--maturity 6m --dates Daily {BS}", 0.5, 126),
+        (f"--maturity 1Y --dates 3M,0.5,1y {BS}", 1, [0.25, 0.5, 1]),
+        (f"--maturity 2025-03-31 --dates weekly --date 2025-01-17 {BS}", 0.2, 10),
+        ("--maturity 2026-01-17 --dates 2025-03-31,2026-01-17 --fit fit.json", 1, [0.2, 1]),
+        ("--maturity 20260117 --dates 20250331 --fit fit.json", 1, [0.2]),
+        ("--maturity 17/01/2026 --dates 12/06/2025 --fit fit.json", 1, [0.4]),
+        ("--maturity 06/12/2025 --date-format %m/%d/%Y --dates quarterly --fit fit.json", 0.4, 2),
+        ("--maturity 2026-01-17 --date 2025-03-31 --dates 25200 --fit fit.json", 0.8, 25_200),
+        ("--maturity 1W --dates 2025-01-21 --fit trading.json", 4.3 / TRADING_YEAR, [1.3 / TRADING_YEAR]),
+        ("--maturity 2 --dates 1.0 --fit trading.json", 2, [1]),
+    ],
+)
+def test_tenors_and_dates(priced, flags, maturity, dates):
+    contract, _ = priced(f"{BARRIER} {flags}")
+    assert contract.maturity == pytest.approx(maturity, rel=1e-14)
+    np.testing.assert_allclose(np.asarray(contract.dates), dates, rtol=1e-14)
+    assert isinstance(contract.dates, int) == isinstance(dates, int)
+
+
+@pytest.mark.parametrize(
+    ("flags", "message"),
+    [
+        (f"--maturity 2026-01-17 {BS}", "maturity is a date, but the date of the valuation is unknown: give --date"),
+        ("--maturity 2025-01-16 --fit fit.json", "maturity 2025-01-16 is before the date of the valuation, 2025-01-17"),
+        ("--maturity 1 --dates 2024-12-31,2025-06-30 --fit fit.json", "dates 2024-12-31 is before"),
+        ("--maturity 1 --dates 6M,3M --fit fit.json", "dates must be positive and strictly increasing"),
+        ("--maturity 1 --dates 2026-06-30 --fit fit.json", "dates must be no later than the maturity"),
+        ("--maturity 06/07/2025 --fit fit.json", "maturity: the date '06/07/2025' is ambiguous"),
+        ("--maturity 2025-02-30 --fit fit.json", "maturity must be years, a date, or a tenor"),
+        ("--maturity 6M1Y --fit fit.json", "maturity must be years, a date, or a tenor"),
+        ("--maturity 1 --date soon --fit fit.json", "--date must be a date"),
+    ],
+)
+def test_bad_times_are_named(run, flags, message):
+    save("fit.json")
+    result = run(f"{BARRIER} {flags}")
+    assert result.status == 1 and message in result.err
+
+
+def test_what_was_assumed_of_a_time_is_said(run, priced):
+    assert "2026-06-18" in run(f"{CALL} --maturity Jun2026 --fit fit.json").err
+    assert "for days, write 252d" in run(f"{CALL} --maturity 252 --fit fit.json").err
+    assert "is before the fit's date" in run(f"{CALL} --maturity 1 --date 2025-01-02 --fit fit.json").err
+
+
+def test_a_price_under_several_fits(run):
+    save("low.json", 0.2)
+    save("high.json", 0.3, vol_rmse=0.05)
+    one = run(f"{CALL} --maturity 1 --fit low.json --json").json
+    both = run(f"{CALL} --maturity 1 --fit low.json --fit high.json --json").json
+    assert both[0] == one and both[1]["fit"] == {"model": "black-scholes", "vol_rmse": 0.05}
+    assert [each["price"] for each in both] == pytest.approx([call(0.2), call(0.3)])
+    table = run(f"{CALL} --maturity 1 --fit low.json --fit high.json")
+    assert f"from {call(0.2):.6g} to {call(0.3):.6g}" in table.out and "5.00%" in table.out and not table.err
+
+    save("undated.json", date=None)
+    result = run(f"{CALL} --maturity 2026-01-17 --fit low.json --fit undated.json")
+    assert "fit different markets" in result.err and "error: under undated.json: maturity is a date" in result.err
+
+
+def test_a_book_under_several_fits(run):
+    save("middle.json", 0.2)
+    save("low.json", 0.1, date=None)
+    save("high.json", 0.3)
+    Path("book.csv").write_text(
+        "id,contract,strike,maturity,quantity\na,european call,100,1Y,-2\nb,european call,100,2026-01-17,1\nc,,1,1,1\n"
+    )
+    result = run("book book.csv --fit middle.json --fit low.json --fit high.json --out risk.csv")
+    (row,) = csv.DictReader(io.StringIO(Path("risk.csv").read_text()))
+    prices = [float(row[name]) for name in ("price", "lowest_price", "highest_price")]
+    assert prices == pytest.approx([call(0.2), call(0.1), call(0.3)]) and float(row["delta"]) > 0
+    assert result.status == 1 and f"{-2 * call(0.3):.10g}" in result.out
+    assert "('b'): under low.json: maturity is a date" in result.err and "('c'): no contract" in result.err
+    assert "lowest_price" not in run("book book.csv --fit middle.json").out
