@@ -1,11 +1,13 @@
 """`jspitzer book`."""
 
+import os
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
 from jspitzer.cli.fits import FITS_HELP, DateFlag, DateFormatFlag, TolFlag, fit_entry, load_fits, timeline_of
+from jspitzer.cli.markets import REPLACED_YIELD, CurvesFlag, DividendsFlag, markets_of
 from jspitzer.cli.messages import check_output, printable, tell, with_flags
 from jspitzer.cli.output import figure, print_table
 
@@ -16,6 +18,8 @@ def book(
     trades: Annotated[Path, typer.Argument(metavar="FILE", help="The trades, one a row: CSV, TSV, text or Excel.")],
     fit: Annotated[list[Path], typer.Option(help=FITS_HELP)],
     out: Annotated[Path | None, typer.Option(help="Write each trade's risk here, as CSV. Default: print it.")] = None,
+    curves: CurvesFlag = False,
+    dividends: DividendsFlag = None,
     date: DateFlag = None,
     date_format: DateFormatFlag = None,
     decimal: Annotated[Text, typer.Option(help="The decimal mark, if the file leaves it in doubt.")] = None,
@@ -28,9 +32,10 @@ def book(
     A bad row is reported by its line and makes the exit status 1, but the other rows are still priced and written.
     With several fits the report is that of the first, with each trade's lowest and highest price under any.
     """
-    check_output("--out", out, [trades, *fit])
+    check_output("--out", out, [trades, *fit, Path(dividends) if dividends and os.path.isfile(dividends) else None])
 
     from jspitzer.book import Problem, book_risk, read_book, risk_csv
+    from jspitzer.book.dividends import read_dividends
     from jspitzer.book.model_risk import in_common
     from jspitzer.files.atomic import write_atomically
     from jspitzer.files.sources import rereadable
@@ -38,13 +43,16 @@ def book(
     fits = load_fits(fit)
     source = rereadable(trades)  # Each fit turns dates into years in its own way.
     layout: dict[str, Any] = {"date_format": date_format, "decimal": decimal, "encoding": encoding, "sheet": sheet}
-    timelines = [timeline_of(saved, date, date_format) for saved in fits]
+    timelines = [timeline_of(saved, date, date_format, [dividends]) for saved in fits]
     books = [read_book(source(), date=each.calendar.today, **each.day_count._asdict(), **layout) for each in timelines]
-    for note in dict.fromkeys(note for each in books for note in each.notes):
+    payments = [None if dividends is None else read_dividends(dividends, each) for each in timelines]
+    markets = [markets_of(saved, curves, paid) for saved, paid in zip(fits, payments, strict=True)]
+    notes = [note for read, each in zip(books, timelines, strict=True) for note in (*read.notes, *each.calendar.notes)]
+    for note in dict.fromkeys(notes + [REPLACED_YIELD] * bool(dividends)):
         tell("note", with_flags(note))
     risks = [
-        book_risk(read, saved.model_at, saved.market, horizon=saved.curve.maturities[-1], tol=tol, with_greeks=not n)
-        for n, (read, saved) in enumerate(zip(books, fits, strict=True))
+        book_risk(read, saved.model_at, market_at, horizon=saved.curve.maturities[-1], tol=tol, with_greeks=not place)
+        for place, (read, saved, market_at) in enumerate(zip(books, fits, markets, strict=True))
     ]
     risk, *rivals = risks = in_common(risks, list(map(str, fit)))
     doubts = [Problem(each.trade.line, each.trade.id, each.warning) for each in risk.positions if each.warning]

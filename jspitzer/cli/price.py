@@ -12,6 +12,7 @@ import jspitzer as js
 from jspitzer.catalog import CONTRACTS, MODELS
 from jspitzer.cli import parsing
 from jspitzer.cli.fits import FITS_HELP, DateFlag, DateFormatFlag, TolFlag, fit_entry, load_fits, timeline_of, under
+from jspitzer.cli.markets import REPLACED_YIELD, CurvesFlag, DividendsFlag, markets_of
 from jspitzer.cli.messages import flag, tell, warn_if_percentage, with_flags
 from jspitzer.cli.output import figure, print_json, print_table
 from jspitzer.cli.terms import values_of, with_terms
@@ -43,6 +44,8 @@ def price(
     spot: Annotated[Float, typer.Option(help="The spot. It overrides a fit's, as do the next two.")] = None,
     rate: Annotated[Float, typer.Option(help="The interest rate, continuously compounded: 5% is 0.05.")] = None,
     dividend: Annotated[Float, typer.Option(help="The dividend yield. Default: the fit's, or 0.")] = None,
+    curves: CurvesFlag = False,
+    dividends: DividendsFlag = None,
     date: DateFlag = None,
     date_format: DateFormatFlag = None,
     method: Annotated[Text, typer.Option(help=f"One of {', '.join(METHODS)}. Default: the best.")] = None,
@@ -54,37 +57,50 @@ def price(
     name = parsing.choose("CONTRACT", contract, CONTRACTS)
     if (not fit) == (model is None) or (fit and param):
         raise ValueError("give either --fit, or --model with its --param values")
+    if curves and not fit:
+        raise ValueError("--curves are those of a fit, and need --fit")
     given = {"spot": spot, "rate": rate, "dividend": dividend}
     overrides = {each: value for each, value in given.items() if value is not None}
     for each in sorted(overrides.keys() - {"spot"}):
         warn_if_percentage(flag(each), [overrides[each]])
     options = {"method": _method(method), "tol": tol}
+    notes = [REPLACED_YIELD] if fit and dividends and dividend is None else []
 
     def result(saved: Any) -> dict[str, Any]:
-        timeline = functools.cache(lambda: timeline_of(saved, date, date_format, terms.values()))
+        timeline = functools.cache(lambda: timeline_of(saved, date, date_format, [*terms.values(), dividends]))
         if date is not None:
             timeline()  # To check it, even if nothing counts from it.
         values = values_of(terms, timeline)
         option = _build(getattr(js, CONTRACTS[name].name), name, values, flag)
+        payments = None if dividends is None else _dividends(dividends, timeline())
         if saved is None:
-            law, market = _model(str(model), param), _build(js.Market, "without --fit, the market", overrides, flag)
+            law = _model(str(model), param)
+            market = _build(js.Market, "without --fit, the market", overrides | {"dividends": payments}, flag)
         else:  # A perpetual takes both from the last expiry.
             horizon = saved.curve.maturities[-1] if values["maturity"] is None else values["maturity"]
-            law, market = saved.model_at(horizon), dataclasses.replace(saved.market(horizon), **overrides)
-        for note in timeline().calendar.notes if timeline.cache_info().currsize else ():
-            tell("note", with_flags(note))
+            market = markets_of(saved, curves, payments if dividend is None else None)(horizon)
+            law, market = saved.model_at(horizon), dataclasses.replace(market, **overrides, dividends=payments)
+        notes.extend(timeline().calendar.notes if timeline.cache_info().currsize else ())
         return _figures(name, option, law, market, options) | ({} if saved is None else {"fit": fit_entry(saved)})
 
     paths, results = fit or [], [] if fit else [result(None)]
     for path, saved in zip(paths, load_fits(paths), strict=True):
         with under(path, paths):
             results.append(result(saved))
+    for note in dict.fromkeys(notes):
+        tell("note", with_flags(note))
     if as_json:
         print_json(results if len(results) > 1 else results[0])
     elif len(results) > 1:
         _print_side_by_side(paths, results)
     else:
         _print_tables(results[0])
+
+
+def _dividends(given: str, timeline: Any) -> Any:
+    from jspitzer.book.dividends import read_dividends
+
+    return read_dividends(given, timeline)
 
 
 def _figures(name: str, option: Any, law: Any, market: Any, options: dict[str, Any]) -> dict[str, Any]:

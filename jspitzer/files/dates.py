@@ -124,6 +124,10 @@ class Calendar:
             note += " One on a holiday (in the US, unless holidays= has that year) moves to the day before."
         return [*self._notes, *[note] * bool(days)]
 
+    def note(self, *notes: str) -> None:
+        """Record assumptions, each once."""
+        self._notes.update(dict.fromkeys(notes))
+
     def date(self, cell: Cell) -> datetime.date | None:
         """The date in a cell, or None. One that has two readings raises a `ValueError`. The time of day is ignored."""
         try:
@@ -193,7 +197,7 @@ class Calendar:
         if len(digits) == 6:
             if re.fullmatch(r"(199\d|20\d\d)(0[1-9]|1[0-2])", digits):
                 return self._third_friday(int(digits[:4]), int(digits[4:]))
-            self._notes["Dates of six digits were read as year, month, day; date_format= overrides that."] = None
+            self.note("Dates of six digits were read as year, month, day; date_format= overrides that.")
             return datetime.date(_year(digits[:2]), int(digits[2:4]), int(digits[4:]))
         if len(digits) in (8, 12, 14) and digits[:2] in ("19", "20"):
             return datetime.date(int(digits[:4]), int(digits[4:6]), int(digits[6:8]))
@@ -208,7 +212,7 @@ class Calendar:
         if day_first is None and not self.mixed and (first == second or max(first, second) > 12 or match[2] == "."):
             day_first = second <= 12
             if first != second and max(first, second) <= 12:
-                self._notes["Dates with dots were read as day.month.year; date_format= overrides that."] = None
+                self.note("Dates with dots were read as day.month.year; date_format= overrides that.")
         if day_first is None:
             year = "%Y" if len(match[4]) == 4 else "%y"
             cause = "the file mixes day-first and month-first dates" if self.mixed else "day or month may come first"

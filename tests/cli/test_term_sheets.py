@@ -11,6 +11,8 @@ import pytest
 from scipy.stats import norm
 
 import jspitzer as js
+from jspitzer.book.dividends import read_dividends
+from jspitzer.book.timeline import Timeline
 from jspitzer.files.daycount import DayCount
 
 pytestmark = pytest.mark.usefixtures("unoptimised")
@@ -98,6 +100,75 @@ def test_what_was_assumed_of_a_time_is_said(run, priced):
     assert "2026-06-18" in run(f"{CALL} --maturity Jun2026 --fit fit.json").err
     assert "for days, write 252d" in run(f"{CALL} --maturity 252 --fit fit.json").err
     assert "is before the fit's date" in run(f"{CALL} --maturity 1 --date 2025-01-02 --fit fit.json").err
+
+
+def test_curves_are_the_fits_own(priced):
+    assert priced(f"{BARRIER} --maturity 1 --fit fit.json")[1] == FIT.market(1.0)
+    assert priced(f"{BARRIER} --maturity 1 --fit fit.json --curves --spot 101")[1] == FIT.market().replace(spot=101.0)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "2025-03-31:1.5,6M:2%",
+        "Mar 31, 2025=1.5; 0.5=2%",
+        "2025-03-31,1.5\n6M,2%\n",
+        "ACME\nPayment Date;Ex/EFF Date;Cash Amount;Percent\n15.04.2025;31.03.2025;$1,50;\n01.08.2025;6M;;2\n",
+        "time\tcash\tfraction\n0.2\t1.5\t0\n0.5\t0\t0.02\n",
+    ],
+)
+def test_dividends_in_a_list_or_a_file(run, text):
+    Path("paid.csv").write_text(text)
+    read = read_dividends("paid.csv" if "\n" in text else text, Timeline.starting(FIT.date))
+    assert read == js.Dividends([0.2, 0.5], [1.5, 0], [0, 0.02])
+
+
+@pytest.mark.parametrize("curves", ["", "--curves"])
+def test_a_fits_dividends_are_not_counted_twice(priced, curves):
+    flags = f"--dividends 0.2:1.5,0.7:2%,3:1 --fit fit.json {curves}"
+    for maturity in (0.5, 1.0):
+        _, market = priced(f"{CALL} --maturity {maturity} {flags}")
+        assert market.dividends == js.Dividends([0.2, 0.7, 3], [1.5, 0, 1], [0, 0.02, 0])
+        assert market.forward(maturity) == pytest.approx(FIT.curve.forward(maturity), rel=1e-13)
+        assert market.discount(maturity) == pytest.approx(FIT.market().discount(maturity), rel=1e-15)
+    assert priced(f"{CALL} --maturity 1 {flags} --dividend 0")[1].dividend == 0
+
+
+@pytest.mark.parametrize(
+    ("flags", "message"),
+    [
+        (f"--curves {BS}", "need --fit"),
+        (f"--dividends 2025-06-20:1 {BS}", "give --date"),
+        ("--dividends 2025-01-10:1 --fit fit.json", "dividend's time 2025-01-10 is before the date of the valuation"),
+        ("--dividends 2025-01-17:1 --fit fit.json", "dividend at 2025-01-17 has been paid"),
+        ("--dividends 6M:1,3M:1 --fit fit.json", "times must increase, but 3M comes after 6M"),
+        ("--dividends 6M:120 --fit fit.json", "dividends' cash must be less than the spot"),
+        ("--dividends 6M:-1 --fit fit.json", "cash must be non-negative"),
+        ("--dividends 6M:1,5 --fit fit.json", "--dividends must be a file, or times and amounts"),
+        ("--dividends absent.csv --fit fit.json", "--dividends must be a file"),
+        ("--dividends failed.csv --fit fit.json", "failed.csv: the dividend's cash must be a plain number"),
+        ("--dividends first.csv --fit fit.json", "first.csv: line 1 is not a time and an amount"),
+        ("--dividends paydays.csv --fit fit.json", "nor a header such as 'ex-date,amount'"),
+    ],
+)
+def test_bad_markets_are_named(run, flags, message):
+    save("fit.json")
+    Path("failed.csv").write_text("date,amount\n2025-06-20,#N/A\n")
+    Path("first.csv").write_text("2025-03-20,#N/A\n2025-06-20,1\n")
+    Path("paydays.csv").write_text("pay date,amount\n2025-06-20,1\n")
+    result = run(f"{CALL} --maturity 1 {flags}")
+    assert result.status == 1 and message in result.err
+
+
+@pytest.mark.parametrize("flags", ["--curves", "--dividends 3M:2%"])
+def test_a_book_on_curves_and_dividends(run, flags):
+    save("fit.json")
+    Path("book.csv").write_text(
+        "contract,strike,maturity\neuropean call,100,1\nperpetual put,100,\neuropean call,100,6M"
+    )
+    result = run(f"book book.csv --fit fit.json {flags}")
+    prices = [float(row["price"]) for row in csv.DictReader(io.StringIO(result.out))]
+    assert prices == pytest.approx([call(0.2), call(0.2, 0.5, 0.03)]) and "line 3: " in result.err
 
 
 def test_a_price_under_several_fits(run):
