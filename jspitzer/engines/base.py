@@ -54,6 +54,10 @@ class Method(Record, Generic[C]):
         """
         return [self]
 
+    def for_walk(self, contract: C, walk: Walk) -> Self:
+        """The method with defaults for the sizes that only some models need, which its rival may then vary."""
+        return self
+
     def for_batch(self, contract: C, walk: Walk) -> Self:
         """The method with whatever it wants to know of a whole batch, so that the elements can share work."""
         return self

@@ -68,3 +68,23 @@ class Piecewise(AdditiveModel):
 
     def annual_variance(self, spot: Number, horizon: Number) -> jax.Array:
         return self.cumulant(2, 0.0, horizon) / horizon
+
+
+class Averaged(LevyModel):
+    """The Lévy process that has a model's law of the move between two times."""
+
+    model: AdditiveModel
+    start: Number
+    end: Number
+
+    def rules(self) -> Iterator[Rule]:
+        yield from ()
+
+    def exponent(self, u: Number) -> jax.Array:
+        return self.model.log_characteristic(u, self.start, self.end) / (self.end - self.start)
+
+    def martingale_drift(self) -> jax.Array:
+        return jnp.zeros(())
+
+    def moment_range(self) -> tuple[Number, Number]:
+        return self.model.moment_range()

@@ -40,7 +40,7 @@ def nan_unless(keep: jax.Array, value: jax.Array) -> jax.Array:
 @auto_sharded
 def over_batch(solve: Callable[[Method, Inputs], T], method: Method, inputs: Inputs, cost: int = 1) -> T:
     """`solve(method, inputs)` for every element, all NaN for an invalid one. It needs `cost` footprints of memory."""
-    method = method.for_batch(inputs.contract, inputs.walk)
+    method = method.for_walk(inputs.contract, inputs.walk).for_batch(inputs.contract, inputs.walk)
 
     def element(inputs: Inputs) -> T:
         valid = inputs.valid()

@@ -45,7 +45,7 @@ def _with_distance(result: Any, other: Any) -> Any:
 
 def _rivals(function: Callable, method: Method, inputs: Inputs) -> tuple[Any, Any]:
     """The results of the method and of its rival, which is the method itself if it has none."""
-    inputs, rival = inputs.for_method(method), method.rival()
+    inputs, rival = inputs.for_method(method), method.for_walk(inputs.contract, inputs.walk).rival()
     result = function(method, inputs)
     return result, result if rival is None else function(rival, inputs)
 

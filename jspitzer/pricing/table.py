@@ -30,7 +30,7 @@ from jspitzer.engines.monte_carlo import MonteCarlo
 from jspitzer.engines.qfft import QFFT
 from jspitzer.engines.uniform import Green, Spitzer
 from jspitzer.market import CURVES, DIVIDENDS, FLAT, Market
-from jspitzer.models import AdditiveModel, FourierModel, LevyModel, LocalModel
+from jspitzer.models import AdditiveModel, FourierModel, LevyModel, LocalModel, ModulatedModel
 from jspitzer.walk import Walk
 
 VANILLAS = (European, Digital)
@@ -69,9 +69,13 @@ TABLE = (
     Row(IntegralEquation, (American,), LevyModel, gaussian=True),
     Row(Contour, VANILLAS, FourierModel, markets=ANY_MARKET),
     Row(Contour, (Corridor, *LOOKBACKS, Quantile, Perpetual), LevyModel, REGULAR),
+    Row(Contour, (Corridor, *LOOKBACKS), FourierModel, markets=(FLAT, CURVES)),
+    Row(Contour, (Corridor, *LOOKBACKS), AdditiveModel, (CONTINUOUS,), ANY_MARKET),
+    Row(Contour, (Corridor,), ModulatedModel, (CONTINUOUS,), (FLAT, CURVES)),
     Row(Contour, (Exercisable,), LevyModel, (COUNT,), knock_outs=False),
     Row(MarkovChain, (Dated,), LocalModel, markets=(FLAT, CURVES)),
-    Row(Hilbert, (Dated, *LOOKBACKS, BermudanLookback), AdditiveModel, markets=ANY_MARKET),
+    Row(Hilbert, (Dated, *LOOKBACKS, BermudanLookback), FourierModel, markets=ANY_MARKET),
+    Row(Hilbert, (Corridor,), ModulatedModel, (CONTINUOUS,), ANY_MARKET),
     Row(Hilbert, (Quantile,), LevyModel, (COUNT,)),
     Row(Spitzer, (Corridor, *LOOKBACKS, Quantile, Perpetual), LevyModel, REGULAR),
     Row(Green, (Perpetual,), LevyModel),

@@ -115,7 +115,7 @@ class SinhContours(Contours):
         """A few seconds' work, and at least twice the rounds that ordinary problems need."""
         return min(max(20_000_000 // len(self.offsets) ** 2, 8), 300), True
 
-    def on_real(self, side: int, *, onto_itself: bool) -> Callable[[jax.Array], jax.Array]:
+    def on_real(self, side: Side, *, onto_itself: bool) -> Callable[[jax.Array], jax.Array]:
         """`along` or `across` for transforms of real functions, given and returned on the right half."""
         matrix = _cauchy_matrix(self.offsets, self.steps, onto_itself=onto_itself)
 

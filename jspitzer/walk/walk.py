@@ -7,10 +7,13 @@ import equinox as eqx
 import jax
 import jax.numpy as jnp
 
-from jspitzer.fields import Number, Record
+from jspitzer.fields import Number, Record, is_double
 from jspitzer.market import DIVIDENDS, FLAT, Market, just_before
 from jspitzer.models import AdditiveModel, FourierModel, LevyModel, LocalModel, Model
+from jspitzer.models.modulated import ModulatedModel, States
+from jspitzer.models.piecewise import Averaged
 from jspitzer.transforms.special import without_slope
+from jspitzer.walk.moves import MatrixMoves, Moves
 from jspitzer.walk.tails import POWERS, Tails
 
 M = TypeVar("M", bound=Model, covariant=True)
@@ -99,10 +102,16 @@ class Walk(Record, Generic[M]):
         """The times of those dividends."""
         return jnp.zeros(0) if self.market.dividends is None else self.market.dividends.times
 
-    def knots(self, maturity: Number) -> jax.Array:
-        """The times at which the model or a forward rate changes, or a dividend is paid, but none beyond `maturity`."""
-        times = jnp.concatenate([self.model.breaks(), *self.market.knots])
-        return jnp.where(times >= maturity, maturity, times)
+    def knots(self, maturity: Number, others: jax.Array) -> jax.Array:
+        """Increasing times from today, between which nothing is paid and neither the model nor a forward rate changes.
+
+        They include the `others`. Those that are beyond the maturity, or too near another to matter, are the maturity.
+        """
+        paid = self.dividend_times
+        times = jnp.concatenate([jnp.zeros(1), paid, maturity[None], self.model.breaks(), *self.market.knots, others])
+        is_near = abs(times - times[:, None]) <= maturity * (1e-7 if is_double() else 1e-5)
+        repeats = jnp.tril(is_near, -1).any(1) & (jnp.arange(len(times)) > len(paid))
+        return jnp.sort(jnp.where(repeats | (times >= maturity), maturity, times))
 
     def turning_times(self, maturity: Number) -> jax.Array:
         """Today, the maturity and both sides of each of the market's knots. Carry and levels turn at no other times."""
@@ -183,6 +192,11 @@ class Walk(Record, Generic[M]):
         return self.is_stationary and self.model.is_gaussian
 
     @property
+    def has_states(self) -> bool:
+        """Whether the law of a move depends on a hidden state, such as a variance."""
+        return isinstance(self.model, ModulatedModel)
+
+    @property
     def is_local(self) -> bool:
         """Whether the law of a move depends on the spot, so that it has no characteristic function."""
         return isinstance(self.model, LocalModel)
@@ -212,6 +226,39 @@ class Walk(Record, Generic[M]):
     def log_characteristic(self: "Walk[AdditiveModel]", u: Number, start: Number, end: Number) -> jax.Array:
         """`between` for one move."""
         return self.between(u)(start, end)
+
+    def states(self, count: int | None, horizon: Number) -> States | None:
+        """The model's hidden state as `count` values that serve up to `horizon`, or None if it has none."""
+        return self.model.states(count or 0, horizon) if isinstance(self.model, ModulatedModel) else None
+
+    def moves(self, u: jax.Array, log_filter: Number, lengths: Number, states: States | None) -> Moves:
+        """What steps of these `lengths` do to a transform at the frequencies `u`."""
+        if states is None:
+            return Moves(self, u, log_filter, lengths)
+        return MatrixMoves(self, u, log_filter, lengths, states)
+
+    def highest_exponent(
+        self: "Walk", u: jax.Array, starts: jax.Array, ends: jax.Array, states: States | None
+    ) -> jax.Array:
+        """The most by which a step between these times may magnify a transform at `u`, as a logarithm per year.
+
+        Far out a matrix exponent is as good as diagonal. Nearer in, where M states resolve frequencies up to about M²,
+        the law from today stands for it.
+        """
+        lengths, lift = ends - starts, tuple(range(1, u.ndim + 1))
+        if states is None:
+            steps = jnp.expand_dims(starts, lift), jnp.expand_dims(ends, lift)
+            return (self.between(u)(*steps).real / jnp.expand_dims(lengths, lift)).max(0)
+        horizon, drifts = ends.max(), self.carry(starts, ends) / lengths
+        near = jnp.where(abs(u) <= len(states.start) ** 2, self.martingale_to(u, horizon).real / horizon, -jnp.inf)
+        far = states.exponents(self.argument(u)).real.max(-1)
+        return jnp.maximum(near, far) - jnp.minimum(u.imag * drifts.min(), u.imag * drifts.max())
+
+    def frozen(self: "Walk[AdditiveModel]", start: Number, end: Number, carry: Number) -> "Walk[LevyModel]":
+        """The stationary walk that moves as this one does between two times, but with the given `carry` in all."""
+        rate = self.rates(start, end)[0]
+        market = self.market.replace(rate=rate, dividend=rate - carry / (end - start), dividends=None)
+        return Walk(Averaged(self.model, start, end), market)
 
     def moments(self, model: FourierModel | None, time: Number) -> tuple[Number, Number]:
         """The open interval of p for which E exp(p·move) is finite up to `time`, if `model` gives the moves."""

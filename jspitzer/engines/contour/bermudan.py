@@ -50,14 +50,14 @@ class BermudanTask(Task[Exercisable]):
         return _site(put, Clock(walk, put.maturity / vars(put)["dates"]), self.method.is_rival)
 
     def stand_in(self) -> Contract:
-        dates, maturity = self.method.date_count(self.contract), self.contract.maturity
+        dates, maturity = self.method.date_count(self.contract, self.walk), self.contract.maturity
         return Bermudan(kind=self.contract.kind, strike=1.0, maturity=maturity, dates=dates).with_traced_count()
 
     def solve(self) -> Valuation:
         def solve(steps: Steps) -> Valuation:
             return by_put(partial(_put, steps, self.method.count, self.method.is_rival), self.contract, self.walk)
 
-        return over_dates(solve, self.contract, self.walk, self.method.date_count(self.contract))
+        return over_dates(solve, self.contract, self.walk, self.method.date_count(self.contract, self.walk))
 
 
 def _site(put: Exercisable, clock: Clock, rival: Number) -> Site:

@@ -1,6 +1,7 @@
 """The `Contour` method: its sizes, and which calculation serves which contract."""
 
 import itertools
+from collections.abc import Sequence
 
 import equinox as eqx
 import jax
@@ -8,38 +9,48 @@ import jax.numpy as jnp
 import numpy as np
 
 from jspitzer.compiling import on_host, start_now
-from jspitzer.contracts import Contract, Exercisable, Expiring, Vanilla
+from jspitzer.contracts import Contract, Exercisable, Expiring, OnExtreme, Vanilla
+from jspitzer.contracts.base import CONTINUOUS, SCHEDULE
 from jspitzer.engines.base import Method, Valuation
 from jspitzer.engines.contour.bermudan import BermudanTask
-from jspitzer.engines.contour.european import EuropeanTask, european_value, series_terms, series_value
-from jspitzer.engines.contour.placement import Site
+from jspitzer.engines.contour.dates import DatesTask
+from jspitzer.engines.contour.european import EuropeanTask, european_value, series_value
+from jspitzer.engines.contour.lookback import TouchesTask
+from jspitzer.engines.contour.piecewise import PiecewiseTask
+from jspitzer.engines.contour.placement import FADING, Site
 from jspitzer.engines.contour.survey import Survey
+from jspitzer.engines.shared import continuous
 from jspitzer.engines.shared.batching import broadcast
 from jspitzer.engines.shared.identities.method import IdentityMethod
 from jspitzer.engines.shared.identities.task import Strip, Task
-from jspitzer.engines.shared.sizes import check_size
+from jspitzer.engines.shared.sizes import check_size, date_count, in_step
+from jspitzer.engines.shared.states import StateMethod
 from jspitzer.fields import Number, is_double
 from jspitzer.transforms.contours import Contours
 from jspitzer.walk import Walk
 
 # The nodes that `plan` draws on, each with its number of terms in time.
 _TERMS = {48: 28, 64: 28, 96: 28, 128: 28, 256: 40, 512: 56, 1024: 96, 2048: 160}
+_STEPPING_NODES = (48, 64, 96, 128, 192, 256, 384, 512, 768, 1024)  # Date by date, a size costs more than its code.
 _DEFAULT_NODES = 256
 _SERIES_NODES = (128, 512)  # A series is tried once a single integral has failed with as many.
 _AMERICAN_DATES = (512, 2048, 8192)
-_FADING = 3.0  # A wave exp(iξx) starts to fade on a contour's wing by this many times 1/x.
 _MARGIN = 5.0  # The rival errs more, and its distance is doubled, so a first size must aim this far inside.
 _SURVEY_BYTES = 40_000
 _MAX_DATES = 100_000
+_REFINING_WORK = 2**32  # Some seconds. Refinement gives up here.
 _MAX_STORED = 2**24  # Dates times nodes in a recursion, which keeps each date's transform: about a gigabyte.
 
 
-class Contour(IdentityMethod):
+class Contour(IdentityMethod, StateMethod[Contract]):
     """The default: Spitzer identities and Fourier integrals on sinh contours, which converge exponentially.
 
     `nodes` is the count on each half of a contour, `terms` that of the inversion in time, and `dates` that of the
-    finest Bermudan from which an American is extrapolated. Leave them out to have them chosen, or use `plan`.
-    The cost of a barrier, lookback or quantile does not depend on its number of dates.
+    finest run from which an American, or a continuous barrier under stochastic volatility, is extrapolated. `states`
+    stand for a stochastic variance. Leave them out to have them chosen, or use `plan`.
+
+    Under one Lévy model on flat rates, the cost of a barrier, lookback or quantile does not depend on its count of
+    dates. Otherwise it goes date by date, or from knot to knot.
     """
 
     nodes: int | None = eqx.field(default=None, static=True)
@@ -60,19 +71,36 @@ class Contour(IdentityMethod):
     def time_terms(self) -> int:
         return self.terms or next((terms for nodes, terms in _TERMS.items() if nodes >= self.count), 160)
 
-    def date_count(self, contract: Contract) -> int:
+    def date_count(self, contract: Contract, walk: Walk) -> int:
         """The dates that a recursion steps through, or 0 if the contract needs none."""
         if contract.is_american:
             return self.dates or _american_dates()[0]
-        dates = contract.count if isinstance(contract, Exercisable) else 0
-        if dates > _MAX_DATES:
-            raise ValueError(f"dates must be at most {_MAX_DATES:,} for early exercise, but is {dates:,}; use American")
-        return dates
+        if contract.monitoring == CONTINUOUS:
+            return (self.dates or continuous.DATES[0]) if walk.has_states else 0
+        if isinstance(contract, Exercisable) and contract.count > _MAX_DATES:
+            limit = f"at most {_MAX_DATES:,} for early exercise"
+            raise ValueError(f"dates must be {limit}, but is {contract.count:,}; use American")
+        recurs = isinstance(contract, Exercisable) or _by_steps(contract, walk)
+        return date_count(self, contract, _MAX_DATES) if recurs else 0
 
     def task(self, contract: Contract, walk: Walk) -> Task:
         if isinstance(contract, Exercisable):
             return BermudanTask(self, contract, walk)
-        return EuropeanTask(self, contract, walk) if isinstance(contract, Vanilla) else super().task(contract, walk)
+        if not contract.is_path_dependent:
+            return EuropeanTask(self, contract, walk)  # type: ignore[arg-type]
+        if not _by_steps(contract, walk):
+            return super().task(contract, walk)
+        if isinstance(contract, OnExtreme):
+            return TouchesTask(self, contract, walk)
+        by_pieces = contract.monitoring == CONTINUOUS and not walk.has_states
+        return (PiecewiseTask if by_pieces else DatesTask)(self, contract, walk)  # type: ignore[arg-type]
+
+    def rival(self) -> "Contour":
+        return super().rival().with_more_states()
+
+    def for_walk(self, contract: Contract, walk: Walk) -> "Contour":
+        """A European needs no states, as it has a closed form."""
+        return super().for_walk(contract, walk) if contract.is_path_dependent else self
 
     def _site(self, strip: Strip | Site) -> Site:
         if isinstance(strip, Site):
@@ -81,7 +109,7 @@ class Contour(IdentityMethod):
         return Site(
             Survey.of(strip.clock.walk.exponent, -strip.depth / 2),
             strip.ceiling,
-            _FADING / self.batch.clearance,
+            FADING / self.batch.clearance,
             self.is_rival,
             interval=strip.clock.interval,
             bypass=strip.bypass,
@@ -106,33 +134,41 @@ class Contour(IdentityMethod):
         if isinstance(self.task(contract, walk), EuropeanTask):
             surveys = any(map(np.ndim, jax.tree.leaves((walk.model, contract.horizon))))
             return (64 * self.count + _SURVEY_BYTES * surveys) * max(self._series, 1)
-        return 64 * self.count * (self.count + (4 * self.date_count(contract) or 16 * self.time_terms()))
+        states, dates = self.states or 1, self.date_count(contract, walk)
+        return 64 * self.count * (self.count + 8 * states**2 + (4 * dates * states or 16 * self.time_terms()))
 
     def candidates(self, contract: Contract, walk: Walk, tol: float) -> list[Method]:
-        task, dates = self.task(contract, walk), self.date_count(contract)
-        if dates and np.any((walk.dual(None) if contract.sign > 0 else walk).has_two_boundaries()):
+        put, by_steps = walk.dual(None) if contract.sign > 0 else walk, _by_steps(contract, walk)
+        if isinstance(contract, Exercisable) and np.any(put.has_two_boundaries()):
             raise ValueError(
                 "Contour with fixed sizes cannot follow the two boundaries that these rates give; use Hilbert"
             )
         if self.nodes is not None:
             return [self]
-        errors = on_host(start_now(Contour._expected_errors, self, task.stand_in(), walk))
-        sizes = [nodes for nodes in _TERMS if nodes * dates <= _MAX_STORED]
+        states = self.state_counts(walk, tol) if by_steps else [self.states]
+        sizes = Contour._likely_nodes(self.replace(states=states[0]), contract, walk, tol)
+        counts: Sequence[int | None] = [self.dates]
+        if self.dates is None and contract.is_american:  # More dates need longer contours, so the nodes keep step.
+            counts = _american_dates()
+            sizes = sizes[: len(counts)]
+        elif self.dates is None and walk.has_states and contract.monitoring == CONTINUOUS:
+            counts = continuous.DATES
+        first, *finer = (self.replace(nodes=n, dates=d, states=m) for n, d, m in in_step(sizes, counts, states))
+        return [first, *(each for each in finer if not by_steps or _work(each, contract, walk) <= _REFINING_WORK)]
+
+    def _likely_nodes(self, contract: Contract, walk: Walk, tol: float) -> list[int]:
+        """The counts of nodes that the survey leads one to expect within `tol`, or else the largest two."""
+        task, dates = self.task(contract, walk), self.date_count(contract, walk)
+        ladder = _STEPPING_NODES if _by_steps(contract, walk) else tuple(_TERMS)
+        errors = on_host(start_now(Contour._expected_errors, self, task.stand_in(), walk, np.array(ladder, float)))
+        sizes = [nodes for nodes in ladder if nodes * dates <= _MAX_STORED]
         margin = _MARGIN * task.steepness
         enough = (margin * error <= _aim(tol, nodes) for nodes, error in zip(sizes, errors, strict=False))
-        sizes = list(itertools.compress(sizes, enough)) or sizes[-2:]
-        if isinstance(contract, Vanilla) and (terms := series_terms(contract, walk)):
-            single = [self.replace(nodes=nodes) for nodes in sizes if nodes <= max(_SERIES_NODES)]
-            return [*single, *(self.replace(nodes=nodes, _series=terms) for nodes in _SERIES_NODES)]
-        if not contract.is_american or self.dates is not None:
-            return [self.replace(nodes=nodes) for nodes in sizes]
-        # More dates need longer contours, so the nodes keep step.
-        pairs = zip([*sizes, *sizes[-1:] * 2], _american_dates(), strict=False)
-        return [self.replace(nodes=nodes, dates=dates) for nodes, dates in pairs]
+        return list(itertools.compress(sizes, enough)) or sizes[-2:]
 
-    def _expected_errors(self, contract: Contract, walk: Walk) -> jax.Array:
-        """For each size, the error that the survey alone leads one to expect of the batch's worst element."""
-        method, counts = self.for_batch(contract, walk), jnp.array(list(_TERMS), float)
+    def _expected_errors(self, contract: Contract, walk: Walk, counts: jax.Array) -> jax.Array:
+        """For each count of nodes, the error that the survey leads one to expect of the batch's worst element."""
+        method = self.for_batch(contract, walk)
         if isinstance(contract, Expiring):
             contract = contract.replace(maturity=jnp.where(contract.maturity > 0, contract.maturity, 1.0))
 
@@ -143,6 +179,17 @@ class Contour(IdentityMethod):
             element, (contract.replace(**dict.fromkeys(contract.levels)), walk.starting_at(None)), _SURVEY_BYTES
         )
         return jnp.max(errors.reshape(-1, len(counts)), axis=0, initial=0.0)
+
+
+def _by_steps(contract: Contract, walk: Walk) -> bool:
+    """Whether a contract watches a path for which no Spitzer identity holds as a whole."""
+    return contract.is_path_dependent and (contract.monitoring == SCHEDULE or not walk.is_stationary)
+
+
+def _work(method: Contour, contract: Contract, walk: Walk) -> int:
+    """The products in a recursion through the dates. A few states cost no more than one, which waits for memory."""
+    states = method.states or 1
+    return method.date_count(contract, walk) * method.count * (method.count * max(states, 4) + 4 * states**2)
 
 
 def _aim(tol: float, nodes: int) -> float:

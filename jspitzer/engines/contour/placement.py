@@ -14,6 +14,7 @@ from jspitzer.transforms.sinh import Shape, SinhContours
 
 # The logarithm of a characteristic function may rise this far at the edge of the strip. More would cost digits.
 HEADROOM = 4.0
+FADING = 3.0  # A wave exp(iξx) starts to fade on a contour's wing by this many times 1/x.
 _LEVEL_ANGLE = 0.62  # That of contours that level off: as wide as normal jumps commonly allow.
 # Up to this many nodes, contours are made for speed. They cannot pay for a level run, so none is compiled.
 _FEW = 128

@@ -26,7 +26,10 @@ def farthest() -> float:
 
 
 class Survey(NamedTuple):
-    """An exponent on rays from the contours' centre, by ray and radius: those above the axis, those below, the axis."""
+    """An exponent on rays from the contours' centre, by ray and radius: those above the axis, those below, the axis.
+
+    A first axis may hold several exponents, which the contours must all suit.
+    """
 
     values: jax.Array
 
@@ -34,12 +37,16 @@ class Survey(NamedTuple):
     def of(cls, exponent: Callable[[jax.Array], jax.Array], centre: Number = -0.5) -> "Survey":
         return cls(stored(exponent(jnp.asarray(_RAYS, complex) + 1j * centre)))
 
+    def _falls(self, time: Number) -> jax.Array:
+        """How far the slowest characteristic function over `time` has fallen along the real axis, as a logarithm."""
+        return -time * self.values[..., -1, :].real.reshape(-1, len(RADII)).max(0)
+
     def _alive(self, time: Number) -> jax.Array:
-        return ~(time * self.values[-1].real < -_DEAD)
+        return ~(self._falls(time) > _DEAD)
 
     def cutoff(self, time: Number) -> jax.Array:
         """The radius beyond which the characteristic function over `time` is dead, or infinity if there is none."""
-        falls = -time * self.values[-1].real
+        falls = self._falls(time)
         fall, further = falls[:-1], falls[1:]
         # Between two radii the fall is taken to be a power. If it hardly grows there, the outer radius is safer.
         known = (fall > 1) & (fall < _DEAD) & (further > _DEAD) & (further < jnp.inf)
@@ -63,7 +70,8 @@ class Survey(NamedTuple):
         imaginary part past that of every s. On dates `interval` apart the zeros recur, so it may go only half-way to
         the next.
         """
-        wings, axis = self.values[:-1].reshape(2, len(ANGLES), -1), self.values[-1]
+        wings = self.values[..., :-1, :].reshape(-1, len(ANGLES), len(RADII))
+        axis = jnp.repeat(self.values[..., -1, :].reshape(-1, 1, len(RADII)), 2, axis=0)
         excess = wings.real - ceiling
         clear = excess <= 0
         if bypass is None:
@@ -73,4 +81,4 @@ class Survey(NamedTuple):
             # It must pass at a fair angle, and keep to its size on the axis. Otherwise it may be spiralling.
             passes = (excess < 3 * (abs(wings.imag) - bypass)) & (excess < 2 * (abs(axis.real) + abs(axis.imag)))
             clear |= passes if interval is None else passes & (abs(wings.imag) * interval < jnp.pi)
-        return ~(clear[0] & clear[1]) & (jnp.asarray(RADII, float) < jnp.minimum(1.5 * cutoff, farthest()))
+        return ~clear.all(0) & (jnp.asarray(RADII, float) < jnp.minimum(1.5 * cutoff, farthest()))

@@ -36,13 +36,17 @@ class _Laws:
         # As a series, a law is the density of −Y, so the indicator is read backwards round the circle.
         beyond = jnp.roll(circle.indicator(zero, jnp.array([side < 0, side > 0]))[::-1], 1)
 
-        def back(law: jax.Array, step: Steps) -> tuple[jax.Array, None]:
-            times = step.time, step.following
-            law = self.moves.back(law, *times) / jnp.exp(self.walk.growth(0.0, *times))
+        def clipped(law: jax.Array) -> jax.Array:
             atom, growth = at_origin(falls_short * law), at_origin(clipped_exponential * law)
-            return jnp.append(jnp.array([1.0, growth]), circle.restrict(law[2:], beyond) + atom), None
+            return jnp.append(jnp.array([1.0, growth]), circle.restrict(law[2:], beyond) + atom)
 
-        law = march(jnp.ones(2 + circle.modes, complex), steps, back, None)[0]
+        def back(laws: jax.Array, step: Steps) -> tuple[jax.Array, None]:
+            times = step.time, step.following
+            laws = self.moves.back(laws, *times) / jnp.exp(self.walk.growth(0.0, *times))
+            return (jax.vmap(clipped) if states else clipped)(laws), None
+
+        states = () if self.moves.states is None else self.moves.states.start.shape  # Each state has its own law.
+        law = march(jnp.ones((*states, 2 + circle.modes), complex), steps, back, None)[0]
         law = self.moves.today(law, steps.time[0]) / self.walk.discount(steps.time[0])
         return law, at_origin(clipped_exponential * law)
 

@@ -20,6 +20,7 @@ class CircleGrid(Grid):
 
     def __init__(self, setting: Setting, circle: Circle, steps: Steps) -> None:
         self.setting, self.walk, self.circle, self.moves = setting, setting.walk, circle, setting.moves(circle, steps)
+        self.states = setting.states
         self.barriers = setting.contract.barriers  # Their indicator serves on every date, unless dividends move them.
         ends = setting.ends(*self.barriers, 0.0)
         self.corridor = None if self.walk.has_dividends else circle.indicator(ends, _MIDDLE)

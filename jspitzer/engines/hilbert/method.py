@@ -1,12 +1,12 @@
 """The Hilbert method: its settings, its limits, and the sizes that it tries."""
 
 import math
-from typing import Any
 
 import equinox as eqx
 import numpy as np
 
-from jspitzer.contracts import BermudanLookback, Dated, Expiring, OnExtreme, Quantile
+from jspitzer.contracts import BermudanLookback, Corridor, Dated, Expiring, OnExtreme, Quantile
+from jspitzer.contracts.base import CONTINUOUS
 from jspitzer.engines.base import Method, Valuation
 from jspitzer.engines.hilbert.circle import Circle
 from jspitzer.engines.hilbert.extrema import by_renewal, lookback_value, quantile_value
@@ -14,8 +14,10 @@ from jspitzer.engines.hilbert.grid import CircleGrid
 from jspitzer.engines.hilbert.setting import Setting
 from jspitzer.engines.hilbert.sizing import SIZES, decay_order, likely_points
 from jspitzer.engines.shared.american import over_dates
+from jspitzer.engines.shared.continuous import DATES, continuously
 from jspitzer.engines.shared.induction import roll_back
-from jspitzer.engines.shared.sizes import check_size, date_count
+from jspitzer.engines.shared.sizes import check_size, date_count, in_step
+from jspitzer.engines.shared.states import StateMethod
 from jspitzer.engines.shared.steps import KEPT, Steps
 from jspitzer.engines.shared.touches import by_touches
 from jspitzer.walk import Walk
@@ -32,14 +34,15 @@ _LEAK_PER_TOL = 1e-2
 _RIVAL_STRETCH = 1.6  # Twice the distance to the rival then covers even an error of first order.
 
 
-class Hilbert(Method[Expiring]):
+class Hilbert(StateMethod[Expiring]):
     """The date-by-date recursion of Feng, Linetsky and Lin on a uniform Fourier grid, with a spectral filter.
 
     It prices every contract with discrete dates, on any schedule and under `Piecewise` models too, and Americans by
     extrapolation. Its error falls exponentially in `points` if paths have infinite variation, and like a power of
     them otherwise. Its cost is dates × points, which may be at most 2³⁰, with at most 100,000 dates.
 
-    `points`, the number of frequencies, is a power of two. `dates` is the most that an American is given.
+    `points`, the number of frequencies, is a power of two. `dates` is the most that an American, or a continuous
+    barrier under stochastic volatility, is given. `states` stand for a stochastic variance.
     """
 
     points: int | None = eqx.field(static=True)
@@ -47,7 +50,8 @@ class Hilbert(Method[Expiring]):
     leak: float  # The chance that the window may neglect.
     stretch: float  # The window's size, over what that chance calls for.
 
-    def __init__(self, points: int | None = None, dates: int | None = None) -> None:
+    def __init__(self, points: int | None = None, dates: int | None = None, *, states: int | None = None) -> None:
+        self.states = states
         self.points, self.dates, self.leak, self.stretch = points, dates, 1e-8 * _LEAK_PER_TOL, 1.0
         check_size(self, "points", 64, _MOST_POINTS)
         check_size(self, "dates", 4, _MOST_DATES, multiple=4)
@@ -62,7 +66,7 @@ class Hilbert(Method[Expiring]):
         if isinstance(contract, OnExtreme) and walk.has_dividends:
             levels = 8 * modes.bit_length() - 48  # They grow with the grid, so that refinement improves both.
             return by_touches(self.replace(points=2 * modes).solve, contract, walk, max(levels, 32), self.stretch)
-        setting = Setting.of(contract, walk, self.leak, self.stretch)
+        setting = Setting.of(contract, walk, self.leak, self.stretch, self.states)
         if isinstance(contract, OnExtreme):
             return lookback_value(contract, setting, modes)
         if isinstance(contract, Quantile):
@@ -73,48 +77,69 @@ class Hilbert(Method[Expiring]):
         def solve(steps: Steps) -> Valuation:
             return roll_back(contract, steps, CircleGrid(setting, circle, steps))
 
+        if contract.monitoring == CONTINUOUS:
+            assert isinstance(contract, Corridor)
+            return continuously(solve, contract, walk, self._count(contract), self.replace(points=2 * modes).solve)
         result = over_dates(solve, contract, walk, self._count(contract))
         # Within a step's move of the boundary, an American was measured to err by up to 1.8 times its last change.
         return result._replace(error=(2 if contract.is_american else 1) * result.error)
 
     def rival(self) -> "Hilbert":
         """The same points on a longer period: less wraps round the circle, but the frequencies end sooner."""
-        return self.replace(stretch=_RIVAL_STRETCH * self.stretch)
+        return self.replace(stretch=_RIVAL_STRETCH * self.stretch).with_more_states()
 
-    def candidates(self, contract: Expiring, walk: Walk, tol: float) -> list[Any]:
-        if contract.is_american and self.dates is None:
-            # Extrapolation magnifies the grid's error, so the grid gets a tenth of the tolerance, and then less.
-            first, *finer = (
-                self.replace(dates=count).candidates(contract, walk, tol / 10 / 2**n)[0]
-                for n, count in enumerate(_american_counts(contract, walk, tol))
-            )
-            return [first, *(method for method in finer if 2 * method.dates * method.points <= _REFINING_WORK)]
+    def candidates(self, contract: Expiring, walk: Walk, tol: float) -> list[Method]:
+        limits = _counts_of_dates(contract, walk, tol) if self.dates is None else []
+        grids: list[tuple]
+        if limits:  # Extrapolation magnifies the grid's error, so the grid gets a tenth of `tol`, and then less.
+            grids = [(count, *self._grids(contract, walk, count, tol / 10 / 2**n)[0]) for n, count in enumerate(limits)]
+        else:
+            grids = [(self.dates, *grid) for grid in self._grids(contract, walk, self._count(contract), tol)]
+        rungs: list[Method] = []
+        for (dates, points, leak), states in in_step(grids, self.state_counts(walk, tol)):
+            work = (2 * dates if limits else self._count(contract)) * points * (states or 1)
+            if not rungs or work <= _REFINING_WORK:
+                rungs.append(self.replace(dates=dates, points=points, leak=leak, states=states))
+        return rungs
+
+    def _grids(self, contract: Expiring, walk: Walk, count: int, tol: float) -> list[tuple[int, float]]:
+        """The points and the leak to try in turn on `count` dates."""
         if self.points is not None:
-            return [self]
-        count, leak = self._count(contract), tol * _LEAK_PER_TOL
+            return [(self.points, self.leak)]
+        leak = tol * _LEAK_PER_TOL
         likely = likely_points(contract, walk, count, tol, leak)
         first = min(likely, max(_GUESSED_POINTS, _power_of_two_below(_GUESSING_WORK / count)))
         _refuse_beyond_limit(count, first)
         last = max(min(_power_of_two_below(_REFINING_WORK / count), _MOST_POINTS), first)
         ladder = sorted({first, *(min(2 * first * 4**n, last) for n in range(len(SIZES)))})
-        return [self.replace(points=points, leak=leak / 10**n) for n, points in enumerate(ladder)]
+        return [(points, leak / 10**n) for n, points in enumerate(ladder)]
 
     def footprint(self, contract: Expiring, walk: Walk) -> int:
         """Some thirty arrays of the grid's size, and the spectra that a gradient keeps."""
-        modes = self._points(contract) // 2
-        return 16 * (30 * modes + min(self._count(contract) * modes, KEPT) // 4)
+        states, size = self.states or 1, self._points(contract) // 2 * (self.states or 1)
+        return 16 * ((30 + 8 * (states - 1)) * size + min(self._count(contract) * size, KEPT) // 4)
 
     def _count(self, contract: Expiring) -> int:
-        """The contract's dates, or the most that an American is given."""
+        """The contract's dates, or the most that an American or a continuous barrier is given."""
+        if contract.monitoring == CONTINUOUS:
+            return self.dates or DATES[0]
         return self.dates or _AMERICAN_DATES if contract.is_american else date_count(self, contract, _MOST_DATES)
 
     def _points(self, contract: Expiring) -> int:
-        """The points set, or else enough for an index under NIG or variance gamma, monitored daily."""
-        return int(self.points or (2**13 if decay_order(contract) > 2 else 2**15))
+        """The points set, or else enough for an index under NIG or variance gamma, monitored daily.
+
+        Stochastic volatility has a looser tolerance, and a cost that grows with its states.
+        """
+        return int(self.points or (2**13 if decay_order(contract) > 2 else 2**15) // (4 if self.states else 1))
 
 
-def _american_counts(contract: Expiring, walk: Walk, tol: float) -> list[int]:
-    """Counts of dates to try. What extrapolation leaves grows with the interest at stake, and falls like N^(−3/2)."""
+def _counts_of_dates(contract: Expiring, walk: Walk, tol: float) -> list[int]:
+    """The counts of dates to try for a limit, or none if the contract has its own.
+
+    What an American's extrapolation leaves grows with the interest at stake, and falls like N^(−3/2).
+    """
+    if not contract.is_american:
+        return list(DATES) if contract.monitoring == CONTINUOUS else []
     interest = np.max(np.maximum(*(abs(walk.growth(power, 0.0, contract.maturity)) for power in (0, 1))), initial=0.0)
     shortfall = max(interest / 0.1, 1.0) * 1e-6 / tol
     first = min(max(_power_of_two_below(1.5 * _AMERICAN_DATES * shortfall ** (2 / 3)), 32), 2**12)

@@ -10,7 +10,7 @@ from jspitzer.engines.hilbert.circle import Circle
 from jspitzer.engines.hilbert.window import Window, window_of
 from jspitzer.engines.shared.steps import Steps
 from jspitzer.fields import Number
-from jspitzer.walk import POWERS, Moves, Tails, Walk
+from jspitzer.walk import POWERS, Moves, States, Tails, Walk
 
 _DEEPEST = 10.0  # No boundary is sought beyond e¹⁰ = 22,000 strikes.
 
@@ -22,9 +22,10 @@ class Setting(NamedTuple):
     walk: Walk
     tails: Tails
     landmarks: jax.Array
+    states: States | None
 
     @classmethod
-    def of(cls, contract: Expiring, walk: Walk, leak: Number, stretch: Number) -> "Setting":
+    def of(cls, contract: Expiring, walk: Walk, leak: Number, stretch: Number, count: int | None) -> "Setting":
         """The landmarks are today's spot and, with early exercise, the strike and a level near the boundary.
 
         The boundary ends at the strike, or where interest and dividend balance if that is deeper in the money. Earlier
@@ -32,8 +33,9 @@ class Setting(NamedTuple):
         curves or dividends it may lie wherever paths go.
         """
         maturity, tails = contract.maturity, walk.tails(contract.maturity, leak, stretch)
+        states = walk.states(count, maturity)
         if not contract.is_exercisable:
-            return cls(contract, walk, tails, jnp.zeros(1))
+            return cls(contract, walk, tails, jnp.zeros(1), states)
         strike = walk.level(contract.levels["strike"], maturity)
         if walk.is_flat:
             put, way_back = (walk.dual(None), tails.fall[1]) if contract.sign > 0 else (walk, tails.rise[0])
@@ -45,7 +47,7 @@ class Setting(NamedTuple):
             strike, farthest = jnp.maximum(strike, -_DEEPEST), tails.rise[1] if contract.sign > 0 else tails.fall[0]
             depth = jnp.maximum(farthest - tails.round_trip - contract.sign * strike, tails.round_trip / 4)
         landmarks = jnp.array([0.0, strike, strike + contract.sign * jnp.minimum(depth, _DEEPEST)])
-        return cls(contract, walk, tails, jax.lax.stop_gradient(landmarks))
+        return cls(contract, walk, tails, jax.lax.stop_gradient(landmarks), states)
 
     def level(self, spot: Number, time: Number) -> jax.Array:
         """The x of a spot, or ±∞ if no path gets there."""
@@ -70,4 +72,4 @@ class Setting(NamedTuple):
         blurred walk, which keeps the error local when the characteristic function decays slowly (Phelan, 2018, ch. 3).
         """
         log_filter = jnp.pad(jnp.log(circle.taper()), (2, 0))
-        return Moves(self.walk, -1j * jnp.append(POWERS, circle.powers), log_filter, steps.length)
+        return self.walk.moves(-1j * jnp.append(POWERS, circle.powers), log_filter, steps.lengths, self.states)

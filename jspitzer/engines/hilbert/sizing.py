@@ -58,7 +58,11 @@ def _tops(*arguments: Any) -> tuple[jax.Array, jax.Array]:
         tails = walk.tails(maturity, leak, 1.0)
         frequencies = _USABLE * np.pi * SIZES / window_of(tails, tails.within_range(jnp.array(levels))).period
         times = maturity * starts.values[:, None], maturity * ends.values[:, None]
-        moduli = jnp.exp(walk.log_characteristic(frequencies, *times).real).mean(axis=0)
+        if walk.has_states:  # A step from today's state stands for the others.
+            exponents = walk.martingale_to(frequencies, times[1] - times[0])
+        else:
+            exponents = walk.log_characteristic(frequencies, *times)
+        moduli = jnp.exp(exponents.real).mean(axis=0)
         return frequencies, jnp.where(maturity > 0, moduli, 0.0)
 
     return broadcast(element, arguments, footprint=2**19)

@@ -11,6 +11,7 @@ from jspitzer.contracts import Date, Dated, Value
 from jspitzer.engines.base import Valuation
 from jspitzer.engines.shared.steps import Steps, march
 from jspitzer.fields import Number
+from jspitzer.walk import States
 
 
 class Note(NamedTuple):
@@ -58,7 +59,12 @@ class Pieces(Moment):
 
 
 class Grid(Moment, abc.ABC):
-    """A way to hold values and to take their discounted expectations."""
+    """A way to hold values and to take their discounted expectations.
+
+    If the model has hidden `states`, then `back` and `today` take a value for each, along a first axis.
+    """
+
+    states: States | None = None
 
     @abc.abstractmethod
     def represent(self, breaks: jax.Array, amounts: jax.Array) -> Value:
@@ -82,10 +88,28 @@ def roll_back(contract: Dated, steps: Steps, grid: Grid) -> Valuation:
     is_stack, represent = amounts.ndim > 2, grid.on(maturity).represent
     final = jax.vmap(represent, (None, 0))(pieces.breaks, amounts) if is_stack else represent(pieces.breaks, amounts)
 
-    def back(value: Value, step: Steps) -> tuple[Value, Note | None]:
+    states, axis = grid.states, int(is_stack)
+    if states is not None:
+        final = jnp.repeat(jnp.expand_dims(final, axis), len(states.start), axis)
+
+    def on_date(held: Value, step: Steps) -> tuple[Value, Note | None]:
         date = grid.on(step)
-        return contract.on_date(date, jax.vmap(date.back)(value) if is_stack else date.back(value)), date.note
+        return contract.on_date(date, held), date.note
+
+    def back(value: Value, step: Steps) -> tuple[Value, Note | None]:
+        held = jax.vmap(grid.on(step).back)(value) if is_stack else grid.on(step).back(value)
+        if states is None:
+            return on_date(held, step)
+        value, notes = jax.vmap(on_date, (axis, None), (axis, 0))(held, step)  # No date's rule mixes the states.
+        return value, notes and Note(_at_start(notes.boundary, states), abs(states.start) @ notes.missed)
 
     value, notes = march(final, steps, back, pieces.note)
     price, error = grid.on(steps.pick(0)).today(value[0] if is_stack else value)
     return Valuation(price, error) if notes is None else Valuation(price, error + notes.missed.sum(), notes.boundary)
+
+
+def _at_start(boundaries: jax.Array, states: States) -> jax.Array:
+    """The boundary if the state were today's. Unless every state has one, it is that of the nearest."""
+    exist = (boundaries > 0) & (boundaries < jnp.inf)
+    smooth = jnp.exp(states.start @ jnp.log(jnp.where(exist, boundaries, 1.0)))
+    return jnp.where(exist.all(), smooth, boundaries[states.start.argmax()])

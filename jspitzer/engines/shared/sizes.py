@@ -1,5 +1,8 @@
 """Checks of a method's settings, and of the work that a contract asks of it."""
 
+from collections.abc import Sequence
+from typing import Any
+
 from jspitzer.contracts import Contract
 from jspitzer.engines.base import Method
 
@@ -19,6 +22,12 @@ def check_size(method: Method, field: str, least: int, most: int, multiple: int 
     if size is not None and not (isinstance(size, int) and least <= size <= most and size % multiple == 0):
         what = f"a multiple of {multiple}" if multiple > 1 else "a whole number"
         raise ValueError(f"{type(method).__name__}: {field} must be {what} from {least} to {most:,}, but is {size!r}")
+
+
+def in_step(*ladders: Sequence[Any]) -> list[tuple]:
+    """The rungs of several ladders of sizes that are climbed together. A shorter one stays at its top."""
+    height = max(map(len, ladders))
+    return [tuple(ladder[min(rung, len(ladder) - 1)] for ladder in ladders) for rung in range(height)]
 
 
 def date_count(method: Method, contract: Contract, limit: int) -> int:

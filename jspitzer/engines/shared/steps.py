@@ -72,6 +72,11 @@ class Steps(NamedTuple):
         previous, following = jnp.append(0.0, times[:-1]), jnp.append(times[1:], maturity)
         return cls(times, previous, following, jnp.arange(1, len(times) + 1), is_over, length)
 
+    @property
+    def lengths(self) -> jax.Array:
+        """The length of every step, or else of each, from today to the maturity. Those that are over have none."""
+        return jnp.append(self.time[0], self.following - self.time) if self.length is None else self.length
+
     def pick(self, index: Number) -> "Steps":
         """Some of the steps, or one."""
         return Steps(*(jnp.asarray(field)[index] for field in self[:-1]))

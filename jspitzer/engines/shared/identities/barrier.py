@@ -10,8 +10,10 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jspitzer.contracts import Barrier, Contract, Corridor, European
+from jspitzer.contracts import Barrier, Contract, Corridor
 from jspitzer.contracts.barrier import Leg
+from jspitzer.contracts.base import CONTINUOUS
+from jspitzer.engines.shared.continuous import after_a_hit
 from jspitzer.engines.shared.identities.factors import Factors
 from jspitzer.engines.shared.identities.fixed_point import coupled_sources
 from jspitzer.engines.shared.identities.payoffs import capped_transform, missed_poles
@@ -20,6 +22,7 @@ from jspitzer.fields import Number
 from jspitzer.transforms import elementary
 from jspitzer.transforms.contours import SIDES, Contours, Integral, on, real_part
 from jspitzer.transforms.inversion import Bromwich
+from jspitzer.walk import Walk
 
 
 class Payoff(NamedTuple):
@@ -46,26 +49,32 @@ def _on_corridor(leg: Leg, contract: Corridor) -> Payoff:
     return Payoff(leg.cash + strike * (inside | above), -1.0 * above, 1.0 * inside, inner)
 
 
+def barriers_by_side(contract: Contract) -> dict[int, Number]:
+    """A contract's barriers, by the side of each on which the spot belongs."""
+    return {side: level for side, level in zip(SIDES, contract.barriers, strict=True) if level is not None}
+
+
+def barrier_batch(contract: Contract, walk: Walk) -> Batch:
+    """How near to a barrier a batch's spots come, and whether any is beyond one."""
+    clearance, any_beyond = jnp.ones(()), jnp.asarray(False)
+    for side, level in barriers_by_side(contract).items():
+        distance = side * jnp.log(walk.spot / level)
+        any_beyond |= jnp.any(distance < 0)
+        settled = (contract.monitoring == CONTINUOUS) & (distance <= 0)
+        clearance = jnp.minimum(clearance, least(jnp.where(settled, 1.0, abs(distance))))
+    return Batch(clearance, any_beyond)
+
+
 class BarrierIdentity(Inverted[Corridor]):
     """What is paid after a hit, as if for certain, plus a knock-out of the difference that no hit makes."""
 
     @property
-    def steepness(self) -> float:  # type: ignore[override]
-        return 15.0 if self.contract.pays_cash else 1.0
-
-    @property
     def barriers(self) -> dict[int, Number]:
         """The contract's barriers, by the contour on which each lives."""
-        return {side: level for side, level in zip(SIDES, self.contract.barriers, strict=True) if level is not None}
+        return barriers_by_side(self.contract)
 
     def batch(self) -> Batch:
-        clearance, any_beyond = jnp.ones(()), jnp.asarray(False)
-        for side, level in self.barriers.items():
-            distance = side * jnp.log(self.walk.spot / level)
-            any_beyond |= jnp.any(distance < 0)
-            settled = (self.contract.dates is None) & (distance <= 0)
-            clearance = jnp.minimum(clearance, least(jnp.where(settled, 1.0, abs(distance))))
-        return Batch(clearance, any_beyond)
+        return barrier_batch(self.contract, self.walk)
 
     def may_be_beyond(self) -> bool:
         beyond = (np.any(side * (self.walk.spot - level) < 0) for side, level in self.barriers.items())
@@ -82,19 +91,12 @@ class BarrierIdentity(Inverted[Corridor]):
 
     def integral(self, contours: Contours, rules: list[Bromwich]) -> Integral:
         contract, walk, levels, (missed, at_hit, hit) = self.contract, self.walk, self.barriers, self.contract.legs
-        payoff, sure = _on_corridor(missed, contract)._replace(at_hit=at_hit), Integral(0.0, 0.0)
+        payoff = _on_corridor(missed, contract)._replace(at_hit=at_hit)
         if hit is not None:
             lost = _on_corridor(hit, contract)
-            payoff = Payoff(
-                missed.cash - lost.cash, -lost.shares, None if hit.strike is None else -lost.capped, lost.strike
-            )
-            sure = Integral(hit.cash * walk.discount(contract.maturity), 0.0)
-        if hit is not None and hit.strike is not None:
-            sure = Integral(
-                *self.method.european(
-                    European("call" if contract.sign > 0 else "put", hit.strike, contract.maturity), walk
-                )[:2]
-            )
+            capped = None if hit.strike is None else -lost.capped
+            payoff = Payoff(missed.cash - lost.cash, -lost.shares, capped, lost.strike)
+        sure = after_a_hit(contract, walk, self.method.european)
         touched = contract.touches(walk.spot) & (contract.dates is None)
         # A touched contract is settled below. Meanwhile any spot inside the corridor keeps the arithmetic finite.
         inside = [level * 2.0**side for side, level in levels.items()]
@@ -102,7 +104,7 @@ class BarrierIdentity(Inverted[Corridor]):
         factors = Factors.of(contours, self.clock, rules[0].nodes + self.discount_rate())
         alive = _knock_out(payoff, spot, levels, factors, rules[0], self.method.batch.any_beyond)
         return Integral(
-            sure.value + jnp.where(touched, at_hit, alive.value), sure.error + jnp.where(touched, 0.0, alive.error)
+            sure.price + jnp.where(touched, at_hit, alive.value), sure.error + jnp.where(touched, 0.0, alive.error)
         )
 
 

@@ -11,8 +11,7 @@ from jspitzer.models import LevyModel
 from jspitzer.transforms import elementary
 from jspitzer.transforms.contours import Contours, row, whole, with_conjugate
 from jspitzer.walk import Walk
-
-_NOTHING = -700.0  # A logarithm whose exponential is zero for every purpose, and that still multiplies safely.
+from jspitzer.walk.moves import NOTHING
 
 
 class Clock(NamedTuple):
@@ -24,9 +23,9 @@ class Clock(NamedTuple):
     def log_step(self, contours: Contours) -> jax.Array:
         """Δψ on the right half of each contour, filtered."""
         log_filter = with_conjugate(contours.log_filter)
-        alive = log_filter.real > _NOTHING
+        alive = log_filter.real > NOTHING
         exponent = self.walk.exponent(jnp.where(alive, contours.right_nodes(), 1.0))
-        return jnp.where(alive, self.interval * exponent + jnp.where(alive, log_filter, 0.0), _NOTHING)
+        return jnp.where(alive, self.interval * exponent + jnp.where(alive, log_filter, 0.0), NOTHING)
 
     def normaliser(self, rate: Number) -> jax.Array:
         """N(s): the rate s itself, or (1 − z)/Δ with z = exp(−sΔ). Its reciprocal is the transform of 1 in time."""

@@ -21,7 +21,7 @@ def coupled_sources(contours: Contours, crossing: jax.Array, start: jax.Array) -
         return crossing[row(-side)] * contours.across(values, side)
 
     upper, lower = start
-    upper, error = _fixed_point(
+    upper, error = fixed_point(
         lambda values: lost(lost(values, UPPER), LOWER), upper - lost(lower, LOWER), *contours.iteration_limit()
     )
     return jnp.stack([upper, lower - lost(upper, UPPER)]), error
@@ -42,7 +42,7 @@ def _inner(first: jax.Array, second: jax.Array) -> jax.Array:
     return jnp.sum(first.conj() * second, axis=-1, keepdims=True)
 
 
-def _fixed_point(
+def fixed_point(
     round_trip: Callable[[jax.Array], jax.Array], start: jax.Array, rounds: Number, settles: bool
 ) -> tuple[jax.Array, jax.Array]:
     """Solve T = start + round_trip(T), for a linear map that treats each row, which is a rate, by itself.

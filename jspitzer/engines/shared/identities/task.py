@@ -20,6 +20,9 @@ if TYPE_CHECKING:
 
 M = TypeVar("M", bound=Monitored)
 
+CEILING_SHARE = 0.36  # Of an inversion's damping. The rest stays in hand, to keep the factors' poles off the contours.
+BYPASS = 1.3  # Times the highest imaginary part of a rate: beyond it ψ meets no rate.
+
 
 class Strip(NamedTuple):
     """Where the contours may run for the factors to exist at every rate that is needed.
@@ -51,10 +54,18 @@ class Task(abc.ABC, Generic[C]):
     """One kind of contract on contours: both how it is priced and what sizes that takes."""
 
     traces_count: ClassVar[bool] = False  # Whether a count of dates may be a traced number
-    steepness: float = 1.0  # How many times faster than an option on one share it moves with the log-spot, as errors do
 
     def __init__(self, method: "IdentityMethod", contract: C, walk: Walk) -> None:
         self.method, self.contract, self.walk = method, contract, walk
+
+    @property
+    def steepness(self) -> float:
+        """How many times faster than an option on one share the price moves with the log-spot, as its errors do."""
+        return 15.0 if self.contract.pays_cash and self.contract.has_barriers else 1.0
+
+    def in_money(self, expected: Number) -> Number:
+        """An error that is to be expected of the contours, as one of the price."""
+        return expected * self.steepness * (1.0 if self.contract.pays_cash else self.walk.spot)
 
     @abc.abstractmethod
     def solve(self) -> Valuation:
@@ -122,14 +133,11 @@ class Inverted(Task[M]):
         lowest = jnp.min(jnp.stack([rule.nodes[0].real for rule in rules]))
         highest = jnp.max(jnp.stack([rule.nodes[-1].imag for rule in rules]))
         shortest = jnp.min(jnp.stack([rule.time for rule in rules]))
-        # The ceiling leaves most of the damping in hand, so that the factors' poles stay clear of the contours.
-        ceiling = self.discount_rate() + floor + 0.36 * (lowest - floor)
-        return Strip(self.clock, ceiling, 1.3 * highest if self.contract.dates is None else None, horizon=shortest)
+        ceiling = self.discount_rate() + floor + CEILING_SHARE * (lowest - floor)
+        return Strip(self.clock, ceiling, BYPASS * highest if self.contract.dates is None else None, horizon=shortest)
 
     def solve(self) -> Valuation:
         rules = self.rules()
         contours, expected = self.method.contours(self.needs(rules))
-        result, scale = self.integral(contours, rules), 1.0 if self.contract.pays_cash else self.walk.spot
-        return Valuation(
-            result.value[0], result.error + rules[0].error(result.value) + expected * self.steepness * scale
-        )
+        result = self.integral(contours, rules)
+        return Valuation(result.value[0], result.error + rules[0].error(result.value) + self.in_money(expected))

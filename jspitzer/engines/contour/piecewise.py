@@ -1,0 +1,209 @@
+"""Continuous barriers piece by piece, for curves, dividends and piecewise models.
+
+Between two knots the walk is stationary. Up to a random time of rate s, a lower barrier turns a value V into
+φ₋·P[φ₊V]/s, where P keeps the part above the barrier. An inversion in time then gives the value at the earlier knot.
+"""
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from jspitzer.contracts import Contract, Corridor
+from jspitzer.engines.base import Valuation
+from jspitzer.engines.contour.anchors import Anchors
+from jspitzer.engines.contour.placement import FADING, Site
+from jspitzer.engines.contour.survey import Survey
+from jspitzer.engines.shared.continuous import after_a_hit
+from jspitzer.engines.shared.identities.barrier import barrier_batch, barriers_by_side
+from jspitzer.engines.shared.identities.factors import Clock, Factors
+from jspitzer.engines.shared.identities.fixed_point import fixed_point
+from jspitzer.engines.shared.identities.task import BYPASS, CEILING_SHARE, Batch, Task
+from jspitzer.engines.shared.induction import Pieces
+from jspitzer.engines.shared.steps import Steps, march
+from jspitzer.fields import Number
+from jspitzer.market import just_before
+from jspitzer.transforms.contours import LOWER, UPPER, real_part, whole
+from jspitzer.transforms.inversion import Bromwich
+from jspitzer.walk import Walk
+
+if TYPE_CHECKING:
+    from jspitzer.engines.contour.method import Contour
+
+_LEAST_TERMS = 40  # The errors of many inversions add up, and the rival uses only three quarters of the terms.
+_FLOOR = 1e-9  # A level this far below the others is out of reach. Dividends worth more than a level put it there.
+
+
+class Timeline(NamedTuple):
+    """The pieces between knots, of which those from the maturity on are empty and take the first one's times.
+
+    Cash dividends move a barrier's level. So the line moves with the barriers, which takes from each piece's `carry`.
+    On it a barrier is held at its mean level over each `period`: a part of the time from one dividend to the next.
+    """
+
+    steps: Steps
+    start: jax.Array
+    end: jax.Array
+    carry: jax.Array
+    period: jax.Array
+    periods: int
+
+    @classmethod
+    def of(cls, walk: Walk, maturity: Number, parts: int, is_coarse: Number) -> "Timeline":
+        """With so many `parts` between dividends, or half as many if it `is_coarse`."""
+        paid = jnp.where(walk.dividend_times < maturity, walk.dividend_times, maturity)
+        shares = np.arange(1, (parts if walk.has_dividends else 1) + 1)
+        shares = (shares + is_coarse * walk.has_dividends * (shares % 2)) / shares[-1]
+        cuts = (jnp.append(0.0, paid)[:, None] * (1 - shares) + jnp.append(paid, maturity)[:, None] * shares).ravel()
+        knots = walk.knots(maturity, cuts)
+        steps = Steps.at(knots, maturity, knots >= maturity)
+        start, end = jnp.where(steps.is_over, 0.0, knots), jnp.where(steps.is_over, knots[1], steps.following)
+        carry = walk.carry(start, just_before(end) if walk.has_dividends else end)
+        return cls(steps, start, end, carry, jnp.searchsorted(cuts, (start + end) / 2), len(cuts))
+
+    def following(self, walk: Walk, barriers: jax.Array, unit: Number) -> tuple["Timeline", Number, jax.Array]:
+        """On a line that moves with the barriers: the pieces, its shift at maturity, and each period's levels."""
+        if not walk.has_dividends:
+            return self, 0.0, _place(barriers, walk, 0.0, unit)[None]
+        times = jnp.stack([self.start, (self.start + self.end) / 2, just_before(self.end)])
+        first, middle, last = _place(barriers, walk, times[..., None], unit)
+        drift, lengths = (last - first).mean(1), jnp.where(self.steps.is_over, 0.0, self.end - self.start)
+        moves = jnp.where(self.steps.is_over, 0.0, drift + walk.carry(self.start, self.end) - self.carry)
+        means = (first + 4 * middle + last) / 6 - (jnp.cumsum(moves) - moves + drift / 2)[:, None]
+        weights = lengths * (self.period == jnp.arange(self.periods)[:, None])
+        levels = weights @ means / jnp.where(weights.any(1), weights.sum(1), 1.0)[:, None]
+        return self._replace(carry=self.carry - drift), moves.sum(), levels
+
+    def frozen(self, walk: Walk, index: Number) -> Walk:
+        """The stationary walk of one piece."""
+        return walk.frozen(self.start[index], self.end[index], self.carry[index])
+
+
+def _place(spots: Number, walk: Walk, time: Number, unit: Number) -> jax.Array:
+    return jnp.log(jnp.maximum((spots - walk.escrow(time)) / unit, _FLOOR))
+
+
+class PiecewiseTask(Task[Corridor]):
+    """What is paid after a hit, as if for certain, plus a knock-out of the difference that no hit makes."""
+
+    method: "Contour"
+
+    def batch(self) -> Batch:
+        return barrier_batch(self.contract, self.walk)
+
+    def stand_in(self) -> Contract:
+        return self.contract
+
+    @property
+    def _terms(self) -> int:
+        return self.method.terms or max(self.method.time_terms(), _LEAST_TERMS)
+
+    @property
+    def _parts(self) -> int:
+        """They grow with the nodes, so that refinement improves both."""
+        return 2 * max(self.method.count // 128, 1)
+
+    def _timeline(self) -> Timeline:
+        return Timeline.of(self.walk, self.contract.maturity, self._parts, self.method.is_rival)
+
+    def needs(self) -> Site:
+        """Each piece is surveyed with its own length as the unit of time."""
+        walk, timeline = jax.lax.stop_gradient((self.walk, self._timeline()))
+        nodes = Bromwich.at(1.0, self._terms).nodes
+
+        def exponent(index: jax.Array, u: jax.Array) -> jax.Array:
+            frozen = timeline.frozen(walk, index)
+            return (timeline.end - timeline.start)[index] * (frozen.exponent(u) + frozen.growth(0.0) - _growth(frozen))
+
+        return Site(
+            Survey.of(lambda u: jax.vmap(exponent, (0, None))(jnp.arange(len(timeline.start)), u)),
+            CEILING_SHARE * nodes[0].real,
+            FADING / self.method.batch.clearance,
+            self.method.is_rival,
+            bypass=BYPASS * nodes[-1].imag,
+            horizon=1.0,
+            limit=walk.analytic_angle,
+            tail=True,
+        )
+
+    def solve(self) -> Valuation:
+        contract, walk, maturity, at_hit = self.contract, self.walk, self.contract.maturity, self.contract.legs.at_hit
+        (contours, expected), barriers = self.needs().lay(self.method.count), barriers_by_side(contract)
+        levels = jnp.array(list(barriers.values()))
+        unit = jax.lax.stop_gradient(levels[0])
+        timeline, shift, places = self._timeline().following(walk, levels, unit)
+
+        pieces = Pieces([contract.levels.get("strike", unit)])
+        missed, *hit = contract.payoff(pieces)
+        cash, shares = (missed - sum(hit)).T
+        anchors = Anchors(contours, jnp.append(_place(pieces.breaks, walk, maturity, unit) - shift, places))
+        amounts = jnp.stack([cash - at_hit + shares * walk.escrow(maturity), shares * unit * jnp.exp(shift)], axis=1)
+
+        def back(value: jax.Array, step: Steps) -> tuple[jax.Array, jax.Array]:
+            index = step.number - 1
+            frozen, first = timeline.frozen(walk, index), 1 + len(barriers) * timeline.period[index]
+            length, rate = (timeline.end - timeline.start)[index], -frozen.growth(0.0)
+            rule = Bromwich.at(length, self._terms, growth=_growth(frozen), slack=1.0 * self.method.is_rival)
+            factors = Factors.of(contours, Clock(frozen), rule.nodes + rate)
+            # A payment at the hit is that amount now, less the interest on it while the option lives.
+            source = whole(value) - (rate * at_hit / rule.nodes)[:, None, None, None] * whole(anchors.affine(1.0, 0.0))
+            beyond = {side: _beyond(anchors, first + n, side) for n, side in enumerate(barriers)}
+            alive, residual = _survivors(source, factors, beyond)
+            weights = jnp.where(self.method.is_rival, rule.weights[2], rule.weights[0]) / factors.rates
+            return real_part(jnp.tensordot(weights, alive, 1, precision="highest")), residual
+
+        value, residuals = march(anchors.piecewise(amounts), timeline.steps, back, jnp.zeros(()))
+        alive = anchors.at(value, _place(walk.spot, walk, 0.0, unit))
+        sure = after_a_hit(contract, walk, self.method.european)
+        price, error = (jnp.where(contract.touches(walk.spot), 0.0, each) for each in alive)
+        return Valuation(sure.price + at_hit + price, sure.error + error + self.in_money(expected + residuals.sum()))
+
+
+def _growth(walk: Walk) -> jax.Array:
+    """The fastest rate at which discounted cash or the discounted asset grows. A price grows no faster."""
+    return jax.lax.stop_gradient(jnp.maximum(jnp.maximum(walk.growth(0.0), walk.growth(1.0)), 0.0))
+
+
+def _beyond(anchors: Anchors, index: Number, side: int) -> Callable[[jax.Array], jax.Array]:
+    """The map that keeps what is beyond a barrier, for rows of complex functions on whole contours."""
+    below = jax.vmap(jax.vmap(anchors.below(index)))
+
+    def keep(values: jax.Array) -> jax.Array:
+        real, imaginary = whole(below(real_part(jnp.stack([values, -1j * values]))))
+        return real + 1j * imaginary if side == UPPER else values - real - 1j * imaginary
+
+    return keep
+
+
+def _factor(factors: Factors, side: int) -> jax.Array:
+    """φ₊ (for the upper side) or φ₋, as it multiplies a function on whole contours, with a row for each rate."""
+    values = factors.on_both(side).reshape(2, len(factors.rates), 2, -1)
+    poles = jnp.stack([jnp.ones_like(factors.rates), factors.factor_at(side, 1)])[..., None, None]
+    values = jnp.concatenate([values, jnp.broadcast_to(poles, (*values.shape[:-1], 1))], axis=-1)
+    return jnp.moveaxis(values.reshape(2, len(factors.rates), -1), 0, 1)[:, None]
+
+
+def _survivors(source: jax.Array, factors: Factors, beyond: dict[int, Callable]) -> tuple[jax.Array, jax.Array]:
+    """The value up to a random time of the paths that meet no barrier, and the error left by a fixed point.
+
+    It is the free value φ₊φ₋V, less φ₋·a below and φ₊·b above. With two barriers a is what φ₊V − (φ₊/φ₋)b has below
+    the lower one, and b is its mirror image.
+    """
+    factor = {side: _factor(factors, side) for side in (UPPER, LOWER)}
+
+    def absorbed(side: int, source: Number, other: Number = 0.0) -> jax.Array:
+        return beyond[side](factor[side] * (source - other / factor[-side]))
+
+    free, side = factor[UPPER] * factor[LOWER] * source, next(iter(beyond))
+    if len(beyond) == 1:
+        return free - factor[-side] * absorbed(side, source), jnp.zeros(())
+
+    def round_trip(rows: jax.Array) -> jax.Array:
+        return absorbed(UPPER, 0.0, absorbed(LOWER, 0.0, rows.reshape(free.shape))).reshape(rows.shape)
+
+    start = absorbed(UPPER, source, absorbed(LOWER, source)).reshape(len(free), -1)
+    below, residual = fixed_point(round_trip, start, *factors.contours.iteration_limit())
+    below = below.reshape(free.shape)
+    return free - factor[LOWER] * below - factor[UPPER] * absorbed(LOWER, source, below), residual

@@ -1,0 +1,49 @@
+"""Continuous barriers as the limit of discrete ones, for the walks that have no Wiener–Hopf factors."""
+
+from collections.abc import Callable
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from jspitzer.contracts import Corridor, European, Vanilla
+from jspitzer.engines.base import Valuation
+from jspitzer.engines.shared.steps import Steps
+from jspitzer.market import just_before
+from jspitzer.walk import Walk
+
+Europeans = Callable[[Vanilla, Walk], Valuation]
+
+DATES = (512, 2048, 8192)  # The most dates to try in turn
+_SHARES = 2.0 ** np.arange(-4, 1)  # Of those, the dates of each run
+
+
+def after_a_hit(contract: Corridor, walk: Walk, european: Europeans) -> Valuation:
+    """The value of what is paid at maturity if a barrier is hit."""
+    leg, maturity, zero = contract.legs.hit, contract.maturity, jnp.zeros(())
+    if leg is None or leg.strike is None:
+        return Valuation(zero if leg is None else leg.cash * walk.discount(maturity), zero)
+    return european(European("call" if contract.sign > 0 else "put", leg.strike, maturity), walk)
+
+
+def _limit(prices: jax.Array, runs: slice) -> jax.Array:
+    """The value at 0 of the polynomial in 1/√N through some of the runs."""
+    return np.linalg.inv(np.vander(_SHARES[runs] ** -0.5))[-1] @ prices[runs]
+
+
+def continuously(
+    solve: Callable[[Steps], Valuation], contract: Corridor, walk: Walk, dates: int, european: Europeans
+) -> Valuation:
+    """The limit of the values on up to `dates` dates, which include both sides of each dividend.
+
+    Under a diffusion the error of N dates is a series in 1/√N (Broadie, Glasserman and Kou, 1997), once the spot is
+    some steps away from the barrier. The limit's own error is its distance from those that leave out a run.
+    """
+    counts = [int(dates * share) for share in _SHARES]
+    stops = jnp.append(just_before(walk.dividend_times), walk.dividend_times)
+    runs = jax.lax.map(lambda n: solve(Steps.through(stops, contract.maturity, n, counts)), jnp.array(counts, float))
+    price, finer, coarser = (_limit(runs.price, chosen) for chosen in (slice(None), slice(1, None), slice(2, None)))
+    error = abs(price - finer) + abs(finer - coarser) / 4 + 4 * runs.error[-1]
+    sure, touched = after_a_hit(contract, walk, european), contract.touches(walk.spot)
+    price = jnp.where(touched, sure.price + contract.legs.at_hit, price)
+    return Valuation(price, jnp.where(touched, sure.error, error))

@@ -1,0 +1,35 @@
+"""The size that every method for models with a hidden state has: how many values stand for that state."""
+
+from typing import Self
+
+import equinox as eqx
+
+from jspitzer.engines.base import C, Method
+from jspitzer.engines.shared.sizes import check_size
+from jspitzer.walk import Walk
+
+_LADDER = (12, 16, 24, 32)
+_DEFAULT = 16  # Real fits then err by about 1e-6.
+_RIVAL_MORE = 4  # So many more states gain a digit or so, and then the distance to the rival is the error.
+
+
+class StateMethod(Method[C]):
+    """A method that holds a stochastic variance as so many `states`. Other models need none."""
+
+    states: int | None = eqx.field(default=None, static=True, kw_only=True)
+
+    def __check_init__(self) -> None:
+        check_size(self, "states", 4, 64)
+
+    def for_walk(self, contract: C, walk: Walk) -> Self:
+        return self.replace(states=self.states or _DEFAULT if walk.has_states else None)
+
+    def with_more_states(self) -> Self:
+        """The rival's share of the states."""
+        return self if self.states is None else self.replace(states=self.states + _RIVAL_MORE)
+
+    def state_counts(self, walk: Walk, tol: float) -> list[int | None]:
+        """The counts of states to try in turn. Each rung gains about two digits."""
+        if self.states is not None or not walk.has_states:
+            return [self.states]
+        return list(_LADDER[(tol < 1e-5) + (tol < 1e-7) :])
