@@ -86,6 +86,9 @@ def read_book(
             raise ValueError("it has a header, but no trades below it")
     others = [name for at, name in enumerate(table.header) if at not in roles and name]
     unused = [f"These columns play no part in the prices: {listing(others)}."] if others else []
+    unused += [f"These sheets have no header of trades, and were not read: {listing(table.unread)}."] * bool(
+        table.unread
+    )
     return Book(trades, problems, [*table.notes, *calendar.notes, *_unsized(table, roles, trades), *unused])
 
 

@@ -40,10 +40,11 @@ class DayCount(NamedTuple):
 ACT_365 = DayCount()
 
 
-def last_trading_day(date: datetime.date, holidays: Collection[datetime.date], exchange: str | None) -> datetime.date:
-    """`date`, or the last trading day before it. The exchange's holidays serve in a year that `holidays` lack."""
-    closed = holidays if exchange is None or any(day.year == date.year for day in holidays) else _holidays_of(exchange)
-    while date.weekday() > 4 or date in closed:
+def last_trading_day(date: datetime.date, holidays: Collection[datetime.date], *exchanges: str) -> datetime.date:
+    """`date`, or the last trading day before it. In a year that `holidays` lack, those of all `exchanges` serve."""
+    usual = exchanges and not any(day.year == date.year for day in holidays)
+    closed = list(map(_holidays_of, exchanges)) if usual else [holidays]
+    while date.weekday() > 4 or all(date in days for days in closed):
         date -= datetime.timedelta(1)
     return date
 

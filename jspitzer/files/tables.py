@@ -37,6 +37,7 @@ class Table:
     notes: list[str]
     sheet: str  # Its name, in a workbook.
     epoch: datetime.date
+    unread: list[str] = dataclasses.field(default_factory=list)  # Other sheets, in which no header was recognised.
 
 
 @contextlib.contextmanager
@@ -71,7 +72,9 @@ def read_tables(
     enough = COMPLETE if best.score >= COMPLETE else COMPLETE // 2
     headers = [header for header in found if header.sheet.name and header.score >= enough] or [best]
     tables = [header.table(wanted, max_rows) for header in headers]
-    return [table for table in tables if len(table.lines)] or tables[:1]
+    tables = [table for table in tables if len(table.lines)] or tables[:1]
+    tables[0].unread = [header.sheet.name for header in found if header not in headers and header.sheet.name]
+    return tables
 
 
 def read_table(source: Any, score: Callable[[list[str]], int], **options: Any) -> Table:

@@ -2,6 +2,7 @@
 
 import functools
 import re
+import unicodedata
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
@@ -15,20 +16,27 @@ from jspitzer.quotes.pillars import are_pillars, pillar_of
 _END = "(?:expiry|expiration|expire|expir|exp|maturity|mat)"
 _SPAN = f"(?:{_END}|t|ttm|tenor|time|timeto{_END})(?:in)?"
 _VOL = "(?:iv|ivol|ivm|imp(?:l|lied)?vol(?:atility|a)?|volatility|sigma|(?:implizite)?volatilitat|volatilite)"
-_BID = "(?:bid|geld|geldkurs|achat|demanda|denaro|[买買][入一]?[价價]|买一|最[後后]最佳買價|買気配)"
-_ASK = "(?:ask|offer|brief|briefkurs|vente|oferta|lettera|[卖賣][出一]?[价價]|卖一|最[後后]最佳賣價|売気配)"
+_BID = (
+    "(?:bid|geld|geldkurs|achat|demanda|denaro|(?:ofertade)?compra|bied|покупка|매수호가"
+    "|[买買][入一]?[价價]|买一|最[後后]最佳買價|買気配)"
+)
+_ASK = (
+    "(?:ask|offer|brief|briefkurs|vente|oferta|venta|(?:ofertade)?venda|lettera|laat|продажа|매도호가"
+    "|[卖賣][出一]?[价價]|卖一|最[後后]最佳賣價|売気配)"
+)
 _ASSET = "(?:underlier|undrlyg|under|undl?|stock|stk|index|spot|asset|share|(?:active)?underlying(?:asset|stock)?)"
 
 # For each role, patterns for its names as `word_of` gives them, from the best name to the worst.
 _NAMES = {
     "strike": (
         "strikes?|strk|strkpric|strikepr|exerciseprice|basispreis|ausubungspreis|prixdexercice|precio(?:de)?ejercicio",
-        "k|x|exprice|exercise(?:level|px)|strikelevel|ausubungskurs|prezzodiesercizio|(?:行[权權使]|[执執]行|履[约約]|権利行使)[价價価]格?",
+        "precodeexercicio|uitoefenprijs|страик|행사가(?:격)?|impl(?:ied)?strike|k|x|exprice|exercise(?:level|px)|strikelevel|ausubungskurs|prezzodiesercizio|(?:行[权權使]|[执執]行|履[约約]|権利行使)[价價価]格?",
     ),
     "moneyness": ("moneyness",),
     "expiry": (
         f"{_END}(?:date|dt|day|time|timestamp|datetime)?|expiries|expires|maturities|exdate|xprydt|enddate",
-        "verfall(?:stag|sdatum|stermin)?|falligkeit|echeance|vencimiento|scadenza|contractdate|lasttradedateorcontractmonth"
+        "verfall(?:stag|sdatum|stermin)?|falligkeit|echeance|(?:fechade|datade)?vencimi?ento|scadenza|contractdate"
+        "|lasttradedateorcontractmonth|expiratie(?:datum)?|(?:дата)?экспираци[ия]|만기(?:일)?"
         "|到期日期?|到期月份|合[约約]月份|行权日|限月|lasttradingday|deliverydate",
         f"(?:{_END}|contract|delivery)month|{_END}unix|ttm|tte|tau|t|texp|timeto{_END}|tenor|term|(?:rest)?laufzeit",
         "time",
@@ -40,7 +48,7 @@ _NAMES = {
     "years": (f"yte|years|yearfrac(?:tion)?|yearsto{_END}|{_SPAN}(?:years?|yrs?|y)",),
     "kind": (
         "kind|(?:callput|putcall|callorput|putorcall|cp|pc)(?:flag|ind|indicator)?",
-        "type?|tp|tipo|right|flag|side|art|optionsart|(?:期权|合约)?类型|買賣權|购沽",
+        "type?|tp|tipo|right|flag|side|art|optionsart|(?:期权|合约)?类型|買賣權|购沽|тип|구분",
     ),
     "iscall": ("iscall",),
     "bid": (_BID, f"clos(?:e|ing){_BID}|{_BID}close|{_BID}1"),
@@ -51,7 +59,7 @@ _NAMES = {
         "(?:daily)?settle(?:ment|m)?|settlepr|sttlmpric|abrechnungspreis|value|quote|今?[结結]算[价價]",
     ),
     "last": (
-        "last|lastsale|lasttraded?|latest|ltp|letzter|dernier|ultimo|最新[价價]?|现价|成交[价價]|現在値",
+        "last|lastsale|lasttraded?|latest|ltp|letzter|dernier|ultimo|最新[价價]?|现价|成交[价價]|現在値|현재가",
         "close|closing|clspric|schlusskurs|今?收[盘盤][价價]?|終値",
     ),
     "bid_vol": (f"{_BID}(?:{_VOL}|vol)|(?:{_VOL}|vol){_BID}|ivb",),
@@ -79,6 +87,7 @@ _NAMES = {
         "symbol|sym|ticker",
         "instrument(?:name|id)?|instid|contract|option|security|code|localsymbol|tradingsymbol|(?:合约|交易|期权)?代码",
         "name|description|id|(?:合约|期权)?(?:名称|简称)",
+        "company(?:name)?|issuer|product(?:name|code|id)?|commodity|asset|(?:currency|ccy)?pair",
     ),
     "underlying": (
         "(?:underlying|undl?|root|act|stock)(?:symbol|ticker|name)|underlying|stock|tckrsymb|secid|underlier|basiswert|[标標]的(?:代码|名称)?",
@@ -86,13 +95,16 @@ _NAMES = {
     "series": ("root|tradingclass|amsettlement",),
     "style": ("(?:exercise)?style|exercisetype",),
     "product": ("(?:instrument|security|sec|product|asset)type|fininstrmtp",),
-    "volume": ("(?:total|traded|trade)?volume|volm|volu|ttltradgvol|(?:noof)?contracts|umsatz|成交量|出来高",),
-    "interest": ("oi|openint(?:erest)?|opnintrst|持[仓倉]量|未沖銷契約數|建玉",),
+    "volume": (
+        "(?:total|traded|trade|est)?volume|volm|volu|ttltradgvol|(?:noof|traded)?contracts|umsatz|成交量|出来高",
+    ),
+    "interest": ("(?:prior(?:day)?|prev|total)?(?:oi|openint(?:erest)?)|opnintrst|持[仓倉]量|未沖銷契約數|建玉",),
 }
 _BEFORE = "(?:details|lastquote|day)?(?:option|optn|opt|contract|best|px)?"
 _AFTER = "(?:price|px|prc)?(?:eod|1545|usd|eur|inr|btc|eth|pct|percent)?"
 _PATTERNS = [
-    (role, rank, re.compile(f"{_BEFORE}(?:{names}){_AFTER}"))
+    # One letter is a name only by itself: "Contracts" is no contract's S. `word_of` takes Hangul's syllables apart.
+    (role, rank, re.compile(unicodedata.normalize("NFKD", f"(?:{_BEFORE}(?!.{_AFTER}$))?(?:{names}){_AFTER}")))
     for role, choices in _NAMES.items()
     for rank, names in enumerate(choices)
 ]
@@ -192,6 +204,7 @@ class Vocabulary:
     def wanted(self, name: str) -> bool:
         """Whether a column may be needed."""
         chosen = any(_key(name) == _key(word or "") for pair in self.pairs for word in pair)
+        chosen = chosen or word_of(name) in ("delta", "pillar", "point", "structure", "strategy")
         return bool(chosen or not name or meaning_of(name) or label_of(name) or pillar_of(name))
 
     def score(self, header: list[str]) -> int:

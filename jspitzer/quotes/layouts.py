@@ -16,7 +16,8 @@ from jspitzer.files.tables import Table, listing
 from jspitzer.files.tenors import UNITS, tenor_of
 from jspitzer.kinds import kind_in, kind_of
 from jspitzer.quotes.headers import TIMES, VALUES, Meaning, Vocabulary, label_of
-from jspitzer.quotes.pillars import are_pillars, pillar_of, vols_by_delta
+from jspitzer.quotes.pillars import names_currency, pillar_of, vols_by_delta
+from jspitzer.quotes.surfaces import by_tenor, check_strikes
 from jspitzer.quotes.symbols import indian_terms_of, terms_of
 
 _SAMPLE = 50  # Distinct cells that show what a column holds.
@@ -59,12 +60,9 @@ def blocks_of(table: Table, vocabulary: Vocabulary, spot: float | None, decimal:
     labels = {
         place: label for place, name in enumerate(table.header) if not meanings[place] and (label := label_of(name))
     }
-    named = [Column(table.header[at], meaning, table.columns[at]) for at, meaning in enumerate(meanings) if meaning]
-    columns = [column for column in map(_confirmed, named) if column]
-    if not any(column.meaning.role in ("strike", "moneyness") for column in columns) and are_pillars(table.header):
-        return [_surface(table, columns, decimal)]
-    if labels and are_pillars(_sample(table.columns[0])):
-        return [_surface(_turned(table, labels), [], decimal)]
+    if (surface := by_tenor(table, meanings, labels)) is not None:
+        return [_surface(surface, _columns(surface, vocabulary.meanings(surface.header)), decimal)]
+    columns = _columns(table, meanings)
     if any(
         column.meaning.role in ("price", "last") and not _is_premium(column) and _sample(column.cells)
         for column in columns
@@ -89,6 +87,11 @@ def blocks_of(table: Table, vocabulary: Vocabulary, spot: float | None, decimal:
             * bool(table.notes)
         )
     return _sides(table, columns)
+
+
+def _columns(table: Table, meanings: list[Meaning | None]) -> list[Column]:
+    named = [Column(table.header[at], meaning, table.columns[at]) for at, meaning in enumerate(meanings) if meaning]
+    return [column for column in map(_confirmed, named) if column]
 
 
 def _is_premium(column: Column) -> bool:
@@ -192,6 +195,9 @@ def _grid(table: Table, columns: list[Column], labels: dict[int, str], spot: flo
     if not any(column.meaning.role in ("strike", "moneyness", *TIMES) for column in columns):
         columns.append(Column("", Meaning(_row_role(table, list(labels.values()), spot)), table.columns[0]))
     by_strike = any(column.meaning.role in ("strike", "moneyness") for column in columns)
+    if not any(column.meaning.role in ("strike", "moneyness") and column.name for column in columns):
+        across = [name for at, name in enumerate(table.header) if at in labels or pillar_of(name)]
+        check_strikes(_sample(table.columns[0]) if by_strike else list(across), table.header[0], spot)
     unit = next((unit for unit in UNITS if unit in word_of(table.header[0]) and unit in TIMES), "expiry")
     cells = np.stack([table.columns[place] for place in labels], axis=1)
     rows, places = np.nonzero(~each(is_missing, cells.ravel(), bool).reshape(cells.shape))
@@ -229,6 +235,8 @@ def _surface(table: Table, columns: list[Column], decimal: str | None) -> Block:
     if marked.any() or vols[0.0].median() > _HIGHEST_DECIMAL_VOL:
         table.notes.append("The volatilities were read as percentages.")
         vols /= 100
+    if any(names_currency(table.header[place]) for place in places):
+        table.notes.append("Calls and puts were taken to be on the currency whose price is the spot.")
     columns = [  # Here "rf" is the foreign rate, not the risk-free one.
         column._replace(meaning=Meaning("dividend")) if word_of(column.name) == "rf" else column
         for column in columns
@@ -252,12 +260,3 @@ def _tenors(table: Table, pillars: list[int]) -> Column:
         raise ValueError("found no tenors beside its volatilities by delta: columns={'expiry': ...} names their column")
     place = min(timed, default=0)
     return Column(table.header[place], Meaning("expiry"), table.columns[place])
-
-
-def _turned(table: Table, labels: dict[int, str]) -> Table:
-    """A table with tenors across, turned so that they run down. All its rows then count as on its first line."""
-    if table.ragged.any():
-        raise ValueError(f"line {table.lines[table.ragged][0]} has too many or too few cells")
-    cells = [np.array(list(labels.values()), object), *np.stack([table.columns[place] for place in labels], axis=1)]
-    lines, header = np.full(len(labels), table.lines[0]), ["", *map(text_of, table.columns[0])]
-    return dataclasses.replace(table, header=header, columns=dict(enumerate(cells)), lines=lines, ragged=lines < 0)

@@ -7,17 +7,19 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from jspitzer.files.cells import Cell, word_of
+from jspitzer.files.cells import Cell, text_of, word_of
 
 _SHAPES = {
-    "reversal": "rr|riskreversals?|reversal",
-    "butterfly": "bf|bfly|fly|butterfly|butterflies|str|strangle|ss|ms|sm|stm",
+    "reversal": "rr?|riskreversals?|reversal",
+    "butterfly": "bf?|bfly|fly|butterfly|butterflies|str|strangle|ss|ms|sm|stm",
     "call": "c|calls?",
     "put": "p|puts?",
 }
 _SHAPE = "|".join(_SHAPES.values())
 _SIZE = r"(?:d|delta)?(\d\d?)(?:d|δ|delta)?"
 _NOISE = re.compile(r"(?:implied)?vol(?:atility|s)?|iv|mid|pct")
+_CODES = "usd|eur|gbp|jpy|chf|aud|nzd|cad|sek|nok|dkk|cn[hy]|hkd|sgd|krw|inr|mxn|brl|zar|try|pln|huf|czk|xa[ug]|btc|eth"
+_CURRENCY = re.compile(f"^(?:{_CODES}){{1,2}}|(?:{_CODES}){{1,2}}$")
 _SIDE = re.compile("bid|ask|offer")
 
 
@@ -30,7 +32,8 @@ class Pillar(NamedTuple):
 
 def pillar_of(cell: Cell) -> Pillar | None:
     """The pillar that a label names, whether for its bid, its ask or its mid."""
-    word = _SIDE.sub("", _NOISE.sub("", word_of(cell)))
+    percent = re.sub(r"(?<!\d)0[.,](\d\d?)(?!\d)", lambda match: match[1].ljust(2, "0"), text_of(cell))
+    word = _CURRENCY.sub("", _SIDE.sub("", _NOISE.sub("", word_of(percent))))
     if re.fullmatch("atm[fs]?|atmdns|dns|atthemoney|50(?:d|δ|delta)", word):
         return Pillar("atm")
     if match := re.fullmatch(f"{_SIZE}({_SHAPE})", word):
@@ -40,7 +43,12 @@ def pillar_of(cell: Cell) -> Pillar | None:
     else:
         return None
     name = next(name for name, pattern in _SHAPES.items() if re.fullmatch(pattern, shape))
-    return Pillar(name, int(size) / 100) if 0 < int(size) < 50 else None
+    return Pillar(name, int(size) / 100) if 0 < int(size) < (100 if name in ("call", "put") else 50) else None
+
+
+def names_currency(cell: Cell) -> bool:
+    """Whether a label such as "25D Call EUR" names a currency."""
+    return _CURRENCY.search(word_of(cell)) is not None
 
 
 def are_pillars(labels: Sequence[Cell]) -> bool:

@@ -21,6 +21,7 @@ from jspitzer.quotes.titles import Surroundings
 
 _DOWNLOAD = re.compile("pull|download|fetch|retriev|scrap|snapshot|stamp|time")  # In the name of a column of dates.
 _COINS = re.compile(r"(?<![A-Z])(?:BTC|XBT|ETH|SOL|XRP|BNB|DOGE|BITCOIN|ETHEREUM|DERIBIT)(?:USD[TC]?)?(?![A-Z])")
+_MOST_MARKETS = ("NYSE", "ECB")  # Both close on Good Friday, Christmas and New Year's Day.
 _LONGEST_BREAK = 5  # Days, from the last trading day to a download.
 
 
@@ -85,7 +86,10 @@ def _in_columns(block: Block, frame: pd.DataFrame, day: float) -> Stamp:
     rows, columns = (frame["day"] == day).to_numpy(), block.all("date", "clock")
     times = (each(time_of, column.cells[rows], object) for column in columns)
     time = next((max(found, key=datetime.time.isoformat) for part in times if (found := set(part) - {None})), None)
-    return Stamp(datetime.date.fromordinal(int(day)), time, saved=bool(_DOWNLOAD.search(word_of(columns[0].name))))
+    # A market's prices are those of its last trading day. Times and volatilities are worked out from the stated one.
+    is_market = block.best("bid", "last") is not None and not any(map(holds_times, block.all(*TIMES)))
+    saved = is_market or bool(_DOWNLOAD.search(word_of(columns[0].name)))
+    return Stamp(datetime.date.fromordinal(int(day)), time, saved=saved)
 
 
 def _in_text(block: Block, around: Surroundings, calendar: Calendar) -> Stamp | None:
@@ -130,7 +134,8 @@ def never_closes(quotes: pd.DataFrame, texts: Iterable[str]) -> bool:
 
 def on_trading_day(stamp: Stamp, quotes: pd.DataFrame, always_open: bool, reading: Reading) -> Stamp:
     """`stamp`, moved back to the last trading day if it is that of a download while the market was closed."""
-    last = last_trading_day(stamp.date, reading.holidays, "NYSE" if is_american(stamp.time) else None)
+    exchanges = ("NYSE",) if is_american(stamp.time) else _MOST_MARKETS if stamp.date.weekday() > 4 else ()
+    last = last_trading_day(stamp.date, reading.holidays, *exchanges)
     if last != stamp.date and not always_open and reading.date is None:
         if stamp.saved and quotes["expiry"].notna().any():
             reading.note(

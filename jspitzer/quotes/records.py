@@ -14,6 +14,7 @@ import pandas as pd
 from jspitzer.files.cells import Numbers, each, number_of, text_of, word_of
 from jspitzer.files.dates import Calendar, months_in
 from jspitzer.files.tables import Table
+from jspitzer.files.tenors import YEAR
 from jspitzer.kinds import SIGNS, kind_of
 from jspitzer.quotes import expiries, quote_date
 from jspitzer.quotes.headers import TIMES, VALUES, Meaning, Vocabulary, label_of, meaning_of
@@ -124,9 +125,20 @@ def _with_times(
         frame["seconds"] = each(expiries.seconds_of, column.cells) if column else 0.0
         elsewhere = expiries.outside_columns(frame, around, calendar)
         frame["expiry"], frame["years"] = expiries.expiries_of(block, numbers, calendar, reading, elsewhere)
+        if frame[["expiry", "years"]].isna().all(axis=None) and not (block.best(*TIMES) or calendar.chosen):
+            frame["years"] = _years_in_captions(frame, around, reading)
         expiries.compare_symbols(frame, calendar, reading)
         timed.append(frame.assign(**expiries.other_clocks(block, numbers)))
     return pd.concat(timed, ignore_index=True)
+
+
+def _years_in_captions(frame: pd.DataFrame, around: Surroundings, reading: Reading) -> np.ndarray:
+    """Days in captions serve if nothing gives a date."""
+    days = around.days_above(frame["line"])
+    if np.isnan(days).all() or any(caption.expiries() for caption in around.captions if caption not in around.titles):
+        return np.full(len(days), np.nan)
+    reading.note("The days to expiry come from the text above the quotes.")
+    return days / YEAR
 
 
 def _meant_as_quotes(quotes: pd.DataFrame, table: Table) -> pd.DataFrame:

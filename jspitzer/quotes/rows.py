@@ -17,7 +17,9 @@ from jspitzer.quotes.units import rising_share
 
 _NEUTRAL_NAMES = re.compile("bid|ask|offer|mid|value|quote|grid|calls?|puts?")  # Volatilities go by these too.
 _FLAGS = {"true": 1.0, "1": 1.0, "false": -1.0, "0": -1.0}
-_KIND_BESIDE = re.compile(r"^(call|put|[cp]e?) ?(?=\d)|(?<=\d)[- ]?(call|put|[cp]e?)$", re.IGNORECASE)  # As in 65.50C.
+_KIND_BESIDE = re.compile(
+    r"^(call|put|[cp]e?) ?(?=\d)|(?<=\d)[- ]?\(?(call|put|[cp]e?)\)?$", re.IGNORECASE
+)  # As in 65.50C.
 _FUTURE = re.compile(r"FUT(?!.*OP)|PERP|^(?:IDF|STF|XX|F)$|期货|期貨")
 
 
@@ -29,7 +31,7 @@ def frames_of(blocks: list[Block], numbers: Numbers, reading: Reading) -> list[p
         for block in blocks
     ]
     for block, frame in zip(blocks, frames, strict=True):
-        frame["future"], frame["idle"] = _futures(block, frame), _idle(block, roles)
+        frame["future"], frame["idle"] = _futures(block, frame), _idle(block, roles, reading)
     if blocks[0].guessed and not frames[0]["stated"].any():
         # Whatever stands above the two halves of a table, the calls are those that get cheaper with the strike.
         left, right = (rising_share(frame["strike"], frame["ask"].fillna(frame["mid"])) for frame in frames)
@@ -142,7 +144,7 @@ def _futures(block: Block, frame: pd.DataFrame) -> np.ndarray:
     return found & frame[["bid", "ask", "mid"]].notna().any(axis=1).to_numpy()
 
 
-def _idle(block: Block, roles: dict[str, str]) -> Any:
+def _idle(block: Block, roles: dict[str, str], reading: Reading) -> Any:
     """Rows with neither open interest nor volume, whose price is then an exchange's formula. A mid is a market."""
     value, interest = block.best(roles["mid"]), block.best("interest")
     if not (value and interest) or value.meaning[:2] == ("price", 0) or "vol" in roles["mid"]:
@@ -150,6 +152,8 @@ def _idle(block: Block, roles: dict[str, str]) -> Any:
     volumes = block.all("volume") or [column for column in block.all("vol") if word_of(column.name) == "vol"]
     counts = np.stack([column.cells for column in (interest, *volumes)])
     busy = each(lambda cell: bool(re.search("[1-9]", text_of(cell))), counts.ravel(), bool).reshape(counts.shape).any(0)
+    if not busy.any() and "bid" not in roles:
+        reading.note(f"No row has open interest or volume, so the prices in {value.name!r} may be a formula's.")
     return ~busy & busy.any()
 
 

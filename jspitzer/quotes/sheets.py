@@ -6,13 +6,15 @@ from typing import Any
 
 import pandas as pd
 
-from jspitzer.files.dates import is_month
+from jspitzer.files.dates import dates_in, is_month, months_in
 from jspitzer.files.sources import source_name
 from jspitzer.files.tables import listing, read_tables
 from jspitzer.kinds import SIGNS, kind_in, kind_of
 from jspitzer.quotes.headers import Vocabulary
 from jspitzer.quotes.reading import Reading
 from jspitzer.quotes.records import records_of
+
+_WIDEST_GAP = 1.15  # Between neighbouring strikes.
 
 
 def records_in(source: Any, reading: Reading, *, among_others: bool) -> pd.DataFrame:
@@ -29,8 +31,14 @@ def records_in(source: Any, reading: Reading, *, among_others: bool) -> pd.DataF
                 raise
             raise ValueError(f"sheet {table.sheet!r} (sheet= chooses another): {error}") from None
         if quotes["sign"].isna().all() and (among_others or len(tables) > 1 or not reading.kind):
-            quotes["sign"] = SIGNS[next(filter(None, [kind_of(table.sheet), *map(kind_in, names.values())]), None)]
+            quotes["sign"] = SIGNS[
+                next(filter(None, [_kind_of_sheet(table.sheet), *map(kind_in, names.values())]), None)
+            ]
         frames.append(quotes.assign(sheet=table.sheet))
+    if unread := tables[0].unread:
+        is_part = any(dates_in(name) or months_in(name) or _kind_of_sheet(name) for name in unread)
+        note = f"These sheets have no header of quotes, and were not read: {listing(unread)}."
+        (reading.doubt if is_part else reading.note)(note)
     quotes = pd.concat(frames, ignore_index=True)
     if len(tables) > 1:
         quotes = _joined(quotes, reading)
@@ -44,11 +52,24 @@ def _joined(quotes: pd.DataFrame, reading: Reading) -> pd.DataFrame:
     if len(set(tickers.values()) - {""}) > 1:
         unnamed = (quotes["underlying"] == "") & (quotes["root"] == "")
         quotes["underlying"] = quotes["underlying"].mask(unnamed, quotes["sheet"].map(tickers))
-    parts = quotes.groupby(["underlying", "root", "maturity", "sign"], dropna=False)["sheet"]
+    are_pages = len({re.sub(r"\d", "", sheet) for sheet in sheets}) == 1 and _have_one_ladder(quotes)
+    parts = quotes.groupby(["underlying", "root", "maturity", "sign", *["strike"] * are_pages], dropna=False)["sheet"]
     if not reading.missing and len(rivals := quotes["sheet"][parts.transform("nunique") > 1].unique()):
         raise ValueError(f"several sheets hold the same expiry ({listing(list(rivals))}): choose one with sheet=")
     reading.note(f"The sheets {listing(sheets)} were read as one chain; sheet= chooses one.")
     return quotes
+
+
+def _have_one_ladder(quotes: pd.DataFrame) -> bool:
+    """Whether the strikes of each sheet reach nearly to those of the next, as those of two underlyings need not."""
+    ranges = quotes.groupby("sheet")["strike"].agg(["min", "max"]).sort_values("min")
+    return not (ranges["min"] > _WIDEST_GAP * ranges["max"].cummax().shift()).any()
+
+
+def _kind_of_sheet(sheet: str) -> str | None:
+    """The kind in a name such as "Puts", or "20240419_C". Beside other words, a C may be a ticker."""
+    words = [word for word in re.findall(r"[^\W\d_]+", sheet) if not is_month(word)]
+    return kind_of(words[0]) if len(words) == 1 else None
 
 
 def _ticker_in(sheet: str) -> str:

@@ -34,6 +34,7 @@ _FIGURES = {
     }.items()
 }
 _DAYS = re.compile(r"\* *(?:\((\d{1,4}) ?(?:d|days?|dte)?\)|[-,;]? ?(\d{1,4}) ?(?:d|days?|dte)\b)", re.IGNORECASE)
+_BARE_DAYS = re.compile(r"(?<![\w.,])(\d{1,4}) ?(?:d|days?|dte)\b(?! (?:call|put|rr|bf))", re.IGNORECASE)
 _LABELS = {
     "expiry": r"exp(?:ir|\b)|matur|verfall|到期",
     "export": r"export|generat|print|creat|saved|copyright",
@@ -108,6 +109,13 @@ class Surroundings:
         days = [(calendar.sure(texts[0]), int(match[1] or match[2])) for texts, match in counts if texts and match]
         starts = {expiry.toordinal() - count for expiry, count in days if expiry}
         return datetime.date.fromordinal(min(starts)) if len(starts) == 1 and min(starts) > 0 else None
+
+    def days_above(self, lines: Any) -> np.ndarray:
+        """For each line, the days to expiry in a caption such as "35 days" above it, if it has no date."""
+        counts = {caption.line: match for caption in self.captions if (match := _BARE_DAYS.search(caption.text))}
+        if len(counts) == 1 and not re.search("exp|matur|dte", next(iter(counts.values())).string, re.IGNORECASE):
+            counts = {}  # A title may count other days.
+        return self.under_captions(lines, lambda each: float(counts[each.line][1]) if each.line in counts else math.nan)
 
     def under_captions(self, lines: Any, read: Callable[[Remark], float]) -> np.ndarray:
         """For each line, what the last caption above it says, among those from which `read` gets a number."""

@@ -5,14 +5,15 @@ import re
 import numpy as np
 import pandas as pd
 
-from jspitzer.files.dates import is_month
+from jspitzer.files.dates import is_date, is_month
 from jspitzer.files.tables import listing
 from jspitzer.kinds import kind_of
 from jspitzer.quotes.reading import Reading
 from jspitzer.quotes.rows import ticker_of
 
 _SERIES = ("W", "PM", "AM", "Q", "P")
-_WORD = re.compile(r"[^\W\d_]+|^\d{4,6}")
+_RATES = np.linspace(-0.01, 0.12, 27)  # One of them is near enough to tell two lines of parity apart.
+_WORD = re.compile(r"[^\W\d_]+|^\d{4,6}(?!\d)")
 
 
 def one_underlying(quotes: pd.DataFrame, reading: Reading) -> pd.DataFrame:
@@ -76,7 +77,8 @@ def _stems(quotes: pd.DataFrame, names: pd.Series) -> pd.Series:
 def _telling_words(labels: np.ndarray, *, alone: bool) -> dict[str, str]:
     """The first word of each label that is neither a kind, a month, nor (if they are `alone`) common to all."""
     words = {
-        label: [word for word in _WORD.findall(label) if not kind_of(word) and not is_month(word)] for label in labels
+        label: [word for word in _WORD.findall(label) if not (kind_of(word) or is_month(word) or _is_expiry(word))]
+        for label in labels
     }
     common = set.intersection(*(set(each) for label, each in words.items() if label)) if alone else set()
     return {
@@ -84,20 +86,27 @@ def _telling_words(labels: np.ndarray, *, alone: bool) -> dict[str, str]:
     }
 
 
+def _is_expiry(word: str) -> bool:
+    return len(word) == 6 and word.startswith("2") and is_date(word)
+
+
 def check_one_market(quotes: pd.DataFrame) -> None:
     """Refuse expiries whose strikes fall into two groups, each of which has a forward of its own by parity."""
     priced = quotes[(quotes["unit"] == "price") & quotes["sign"].notna()]
     gaps = (priced["sign"] * priced["mid"]).groupby([priced["maturity"], priced["strike"]]).agg(["sum", "size"])
-    splits = []
-    for _, pairs in gaps["sum"][gaps["size"] == 2].groupby(level=0):
-        strikes = pairs.index.get_level_values(1).to_numpy()
-        forwards = strikes + pairs.to_numpy()
-        low, middle, high = np.quantile(forwards, [0.2, 0.5, 0.8], method="nearest")
-        strays = np.minimum(abs(forwards - low), abs(forwards - high))
-        split = len(pairs) > 5 and high - low > max(0.1 * middle, 20 * np.quantile(strays, 0.75))
-        splits.append((low, high) if split else None)
+    expiries = gaps["sum"][gaps["size"] == 2].groupby(level=0)
+    splits = [_two_forwards(pairs.index.get_level_values(1).to_numpy(), pairs.to_numpy(), at) for at, pairs in expiries]
     if 2 * len(found := [split for split in splits if split]) > len(splits):
         raise ValueError(
             f"some strikes give a forward of {found[0][0]:.4g} and others of {found[0][1]:.4g}, so it mixes "
             "underlyings: name the column that tells them apart with columns=, and choose one with underlying="
         )
+
+
+def _two_forwards(strikes: np.ndarray, gaps: np.ndarray, maturity: float) -> tuple[float, float] | None:
+    """Two forwards over 1% apart, if at some rate most strikes give one or the other, far more nearly than that."""
+    forwards = strikes + gaps * np.exp(_RATES[:, None] * maturity)
+    low, middle, high = np.quantile(forwards, [0.2, 0.5, 0.8], axis=1, method="nearest")
+    strays = np.minimum(abs(forwards - low[:, None]), abs(forwards - high[:, None]))
+    apart = high - low > np.maximum(0.01 * middle, 20 * np.quantile(strays, 0.75, axis=1))
+    return (low[apart][0], high[apart][0]) if len(strikes) > 5 and apart.any() else None

@@ -59,9 +59,11 @@ def test_the_smile_prices_the_market_strangles(read):
         "Expiry;10D Put;25D Put;ATM;25D Call;10D Call\n18M;13,5%;11,4%;10%;9,4%;9,5%\n",
         "Delta,18M,2Y\nATM,10,11\n25RR,-2,-2\n25BF,0.4,0.4\n10RR,-4,-4\n10BF,1.5,1.5\n",
         "USDJPY\n,ATM,,25D RR,,25D BF,,10D RR,,10D BF,\nExp" + ",Bid,Ask" * 5 + "\n18M,9,11,-3,-1,0,.8,-5,-3,1,2\n",
+        "Tenor,USDJPY ATM,25R,25B,RR 0.1,BF 0.10 USD\n18M,10,-2,0.4,-4,1.5\n",
+        "Code;Tenor;Delta;Vol\na;18M;ATM;10\nb;18M;25RR;-2\nc;18M;25BF;0,4\nd;18M;10P;13,5\ne;18M;10C;9,5\n",
         f"Tenor,Forward,10P,25P,ATM,25C,10C\n18M,{FORWARD},13.5,11.4,10,9.4,9.5\n",
     ],
-    ids=["decimals", "calls and puts", "turned", "bids and asks", "forwards"],
+    ids=["decimals", "calls and puts", "turned", "bids and asks", "other labels", "one a row", "forwards"],
 )
 def test_other_layouts(read, text):
     quotes = read(text, maturity=(None, YEARS), **MARKET)
@@ -87,6 +89,12 @@ def test_a_pegged_currency_is_in_percent_too(read):
         (TEXT, MARKET | {"delta": "driftless"}, "delta= must be"),
         (TEXT.replace("10D BF", "Note"), MARKET, "10-delta needs both"),
         (TEXT.replace("10D BF", "25D BF"), MARKET, "one mid"),
+        ("Pair,Tenor,ATM,25RR,25BF\nUSDJPY,1M,9,1,1\nEURJPY,1Y,9,1,1\n", MARKET, "'EURJPY', 'USDJPY'"),
+        ("Tenor,Delta,Vol\n1M,ATM,9\n1M,25C,9\n1M,ATM,8\n", MARKET, "line 4 gives 'ATM' again"),
+        ("Tenor,10,25,50,75,90\n1M,10,9.4,9,9,9.2\n", MARKET, "seem to be deltas"),
+        ("Tenor,10D,25D,50D,75D,90D\n1M,10,9.4,9,9,9.2\n", MARKET, "seem to be deltas"),
+        ("Tenor,-10,-25,ATM,25,10\n1M,10,9.4,9,9,9.2\n", MARKET, "seem to be deltas"),
+        ("Delta,1M,1Y\n20,10,10\n50,9,9\n", MARKET, "seem to be deltas"),
     ],
 )
 def test_refusals(read, text, options, message):

@@ -30,6 +30,7 @@ def workbook(sheets):
         ("OPT @ {kind} {strike:g} {expiry:%B}", "ACME", "BETA"),
         ("@{C}{expiry:%y%m}M0{strike:g}", "510050", "510300"),
         ("@{C}{strike:g}", "ACME", "BETA"),
+        ("{expiry:%Y%m} @ {C} {strike:g}", "ACME", "BETA"),
         ("@", "NIFTY 50", "NIFTY 100"),
         ("@{expiry:%y%m%d}{C}0{strike:.0f}000", "AA", "AAP"),
     ],
@@ -47,13 +48,16 @@ def test_underlyings_are_never_mixed(read, symbol, one, other):
 
 @pytest.mark.parametrize("symbol", ["ES{code} {C}{strike:g}", "{strike:g}{C}{days}", "{number}", "{kind} {strike:g}"])
 def test_codes_are_not_underlyings(read, symbol):
-    coded = CHAIN.assign(code=CHAIN.expiry.map(dict(zip(EXPIRIES, "JMZ", strict=True))), number=10**7 + CHAIN.index)
+    coded = CHAIN.assign(
+        code=CHAIN.expiry.map(dict(zip(EXPIRIES, "JMZ", strict=True))), number=10_006_580 + CHAIN.index
+    )
     text = "symbol,expiry,type,strike,price\n" + rows(symbol + ",{expiry},{C},{strike},{mid}", coded)
     assert_is_chain(read(text, date=TODAY))
 
 
-def test_prices_alone_show_two_underlyings():
-    small = PLAIN.assign(strike=PLAIN.strike / 4, bid=PLAIN.bid / 4, ask=PLAIN.ask / 4)
+@pytest.mark.parametrize("scale", [0.25, 0.985])
+def test_prices_alone_show_two_underlyings(scale):
+    small = PLAIN.assign(strike=PLAIN.strike * scale, bid=PLAIN.bid * scale, ask=PLAIN.ask * scale)
     with pytest.raises(ValueError, match="mixes underlyings"):
         js.read_quotes(pd.concat([PLAIN, small]))
 
@@ -87,7 +91,9 @@ def test_a_symbol_with_two_readings(read):
         assert read(text, date=TODAY, spot=spot, rate=0, dividend=0).strike[0] == spot
 
 
-@pytest.mark.parametrize("strike", ['"{strike:,.2f}{C}"', "{strike:g} {kind}", "{C}{strike:g}", "{strike:g}{C}E"])
+@pytest.mark.parametrize(
+    "strike", ['"{strike:,.2f}{C}"', "{strike:g} {kind}", "{C}{strike:g}", "{strike:g}{C}E", "{strike:g} ({C})"]
+)
 def test_the_kind_beside_the_strike(read, strike):
     assert_is_chain(read("Expiry,Strike,Last,Premium\n" + rows("{expiry}," + strike + ",{mid},7"), date=TODAY))
 
@@ -151,3 +157,49 @@ def test_an_implausible_rate_or_yield_is_not_silent(options):
 def test_a_stale_spot_in_a_column_gives_way_to_the_forwards():
     assert js.read_quotes(PLAIN.assign(spot=4100)).spot == pytest.approx(4000, abs=0.05)
     assert js.read_quotes(PLAIN.assign(spot=4004)).spot == 4004
+
+
+def test_days_in_captions(read):
+    parts = (
+        f"{(day - TODAY).days} days\n{pairs('{c.mid},{K},{p.mid}', part)}" for day, part in CHAIN.groupby("expiry")
+    )
+    assert_is_chain(read("Call,Strike,Put\n" + "".join(parts)))
+    with pytest.raises(ValueError, match="found no expiry"):
+        read("Most active in 30 days\nCall,Strike,Put\n" + pairs("{c.mid},{K},{p.mid}", FIRST))
+
+
+def test_a_column_of_contracts_traded_is_not_the_spot(read):
+    busy = CHAIN.assign(traded=5 * (CHAIN.expiry == EXPIRIES[0]))
+    header = "EXPIRY_DT,STRIKE_PR,OPTION_TYP,SETTLE_PR,CONTRACTS,Prior Day OI\n"
+    quotes = read(header + rows("{expiry},{strike},{C}E,{mid},{traded},{traded}", busy), date=TODAY)
+    assert_is_chain(quotes, MATURITIES[:1])
+    assert "may be a formula's" in " ".join(read(header + rows("{expiry},{strike},{C}E,{mid},0,0"), date=TODAY).notes)
+
+
+@pytest.mark.parametrize(
+    "header",
+    [
+        "Fecha de vencimiento,Tipo,Precio de ejercicio,Compra,Venta",
+        "Vencimento,Tipo,Preço de Exercício,Oferta de Compra,Oferta de Venda",
+        "Expiratiedatum,Type,Uitoefenprijs,Bied,Laat",
+        "Дата экспирации,Тип,Страйк,Покупка,Продажа",
+        "만기일,구분,행사가,매수호가,매도호가",
+    ],
+    ids=["Spanish", "Portuguese", "Dutch", "Russian", "Korean"],
+)
+def test_names_in_other_languages(read, header):
+    assert_is_chain(read(header + "\n" + rows("{expiry},{C},{strike},{bid},{ask}"), date=TODAY))
+
+
+def test_sheets_as_pages_of_one_chain(read):
+    low = PLAIN.strike < 4000
+    assert_is_chain(read(workbook({"Page 1": PLAIN[low], "Page 2": PLAIN[~low]})))
+    with pytest.raises(ValueError, match="several sheets hold the same expiry"):
+        read(workbook({"Page 1": PLAIN, "Page 2": PLAIN.assign(strike=PLAIN.strike / 4)}))
+
+
+def test_a_sheet_that_is_not_read_is_named(read):
+    sheets = {f"20260417_{kind[0]}": part[["strike", "bid", "ask"]] for kind, part in FIRST.groupby("kind")}
+    with pytest.warns(UserWarning, match="were not read: '20260618_c'"):
+        quotes = read(workbook(sheets | {"20260618_c": pd.DataFrame({"a": [1], "b": [2]})}), date=TODAY)
+    assert_is_chain(quotes, MATURITIES[:1])

@@ -20,10 +20,11 @@ BODY = PLAIN.drop(columns="date").to_csv(index=False)
         ("Date: February 16, 2026 at 9:00 PM EST\n" + BODY, {}, "2026-02-13"),
         ("Date: 16 February 2026\n" + BODY, {}, "2026-02-16"),
         ("Date: 16 February 2026\n" + BODY, {"holidays": ["2026-02-16"]}, "2026-02-13"),
+        ("Date: April 4, 2026\n" + BODY, {}, "2026-04-02"),
         ("BTC options as of 2026-03-14\n" + BODY, {}, "2026-03-14"),
         ("Date: March 14, 2026\n" + BODY, {"date": "2026-03-14"}, "2026-03-14"),
     ],
-    ids=["title", "column", "US holiday", "abroad", "given holiday", "coin", "given date"],
+    ids=["title", "column", "US holiday", "abroad", "given holiday", "Easter", "coin", "given date"],
 )
 def test_a_download_while_the_market_is_closed(read, text, options, date):
     quotes = read(text, **options)
@@ -31,8 +32,9 @@ def test_a_download_while_the_market_is_closed(read, text, options, date):
     assert quotes.maturity[0] == (EXPIRIES[0] - quotes.date).days / 365
 
 
-def test_a_stated_quote_date_on_a_weekend_is_kept_with_a_note():
-    quotes = js.read_quotes(PLAIN.assign(date="2026-03-14"))
+def test_a_weekend_in_a_column_stays_only_if_the_file_counts_from_it():
+    assert_is_chain(js.read_quotes(PLAIN.assign(date="2026-03-14")))
+    quotes = js.read_quotes(PLAIN.assign(date="2026-03-14", days=(CHAIN.maturity * 365).round() - 1))
     assert "2026-03-14 is no trading day" in " ".join(quotes.notes)
 
 
