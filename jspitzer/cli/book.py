@@ -16,7 +16,7 @@ Text = str | None
 
 def book(
     trades: Annotated[Path, typer.Argument(metavar="FILE", help="The trades, one a row: CSV, TSV, text or Excel.")],
-    fit: Annotated[list[Path], typer.Option(help=FITS_HELP)],
+    fit: Annotated[list[Path], typer.Option(metavar="FILE", help=FITS_HELP)],
     out: Annotated[Path | None, typer.Option(help="Write each trade's risk here, as CSV. Default: print it.")] = None,
     curves: CurvesFlag = False,
     dividends: DividendsFlag = None,

@@ -38,7 +38,7 @@ Text = str | None
 @with_terms
 def price(
     contract: Annotated[str, typer.Argument(metavar="CONTRACT", help=f"One of {', '.join(CONTRACTS)}.")],
-    fit: Annotated[list[Path] | None, typer.Option(help=FITS_HELP)] = None,
+    fit: Annotated[list[Path] | None, typer.Option(metavar="FILE", help=FITS_HELP)] = None,
     model: Annotated[Text, typer.Option(help=f"Instead of a fit: {', '.join(MODELS)}.")] = None,
     param: Annotated[list[str] | None, typer.Option(metavar="NAME=VALUE", help="A parameter of --model.")] = None,
     spot: Annotated[Float, typer.Option(help="The spot. It overrides a fit's, as do the next two.")] = None,

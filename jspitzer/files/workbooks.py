@@ -98,11 +98,15 @@ def _xlsx_rows(sheet: Any, calculated: bool) -> Iterator[Row]:
     with sheet._get_source() as source:  # noqa: SLF001
         parser = SavedValues(source, sheet._shared_strings, data_only=True, epoch=book.epoch, **formats)  # noqa: SLF001
         for line, cells in parser.parse():
-            filled = {cell["column"]: cell["value"] for cell in cells if cell["value"] not in (None, "")}
+            filled = {cell["column"]: cell["value"] for cell in cells if not _is_blank(cell["value"])}
             row: list[Cell] = [""] * max(filled, default=0)
             for column, value in filled.items():
                 row[column - 1] = cell_of(value)
             yield line, row
+
+
+def _is_blank(value: Any) -> bool:
+    return value is None or (isinstance(value, str) and not value.strip())
 
 
 def _xls_sheets(data: bytes) -> list[Sheet]:

@@ -77,7 +77,7 @@ def test_formulas(cell, quantity):
 
 def test_a_formatted_empty_cell_does_not_widen_its_row():
     book = xlsx(HEADER)
-    book.active["XFD1"].font = Font(bold=True)
+    book.active["XFD1"].font, book.active["XFC1"] = Font(bold=True), " "
     assert list(sheets_of(saved(book), None, None)[0].rows) == [(1, HEADER)]
 
 
