@@ -48,6 +48,12 @@ CONTRACTS = {
     "bermudan": Listing("Bermudan", "bermuda"),
     "bermudan-lookback": Listing("BermudanLookback"),
     "american": Listing("American"),
+    "asian": Listing("Asian", "averageprice averagerate"),
+    "floating-asian": Listing("FloatingAsian", "averagestrike"),
+    "forward-start": Listing("ForwardStart", "forwardstarting"),
+    "cliquet": Listing("Cliquet"),
+    "variance-swap": Listing("VarianceSwap", "varswap"),
+    "variance-option": Listing("VarianceOption", "variance"),
 }
 
 TERMS = {
@@ -66,6 +72,15 @@ TERMS = {
     "extreme": Term(float, "A lookback's maximum or minimum so far.", "extremum"),
     "level": Term(Percentage, "A quantile's level, from 0 to 1.", "quantile quantilelevel"),
     "interval": Term(Duration, "Years, or a tenor, between a perpetual's exercise dates.", "exerciseinterval"),
+    "average": Term(str, "An Asian's mean: arithmetic (the default) or geometric.", "averagetype", everyday=True),
+    "seen": Term(float, "An Asian's mean so far.", "averagesofar runningaverage"),
+    "weight": Term(Percentage, "The share of an Asian's whole mean that has been seen.", everyday=True),
+    "moneyness": Term(Percentage, "A forward start's strike, over the spot at its start.", everyday=True),
+    "start": Term(When, "When a forward start's strike is set.", "startdate strikedate", everyday=True),
+    "floor": Term(Percentage, "The least that each of a cliquet's returns counts as.", "localfloor", everyday=True),
+    "cap": Term(Percentage, "The most that each of a cliquet's returns counts as.", "localcap", everyday=True),
+    "global_floor": Term(Percentage, "The least that a cliquet pays."),
+    "global_cap": Term(Percentage, "The most that a cliquet pays."),
     "dates": Term(
         list,
         "A count; daily, weekly, monthly or quarterly; or times, tenors or dates with commas. Default: continuous.",

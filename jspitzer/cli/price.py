@@ -23,6 +23,7 @@ METHODS = {
     "spitzer": "Spitzer",
     "green": "Green",
     "hilbert": "Hilbert",
+    "convolution": "Convolution",
     "cos": "COS",
     "qfft": "QFFT",
     "markov-chain": "MarkovChain",

@@ -49,6 +49,13 @@ def choice(*allowed: Any, **options: Any) -> Any:
     return eqx.field(static=True, metadata={"allowed": allowed}, **options)
 
 
+def no_cash(market: Market, contract: str) -> Iterator[Rule]:
+    """The rule of a contract whose method needs every dividend to be in proportion to the spot."""
+    if market.dividends is not None:
+        cash = market.dividends.cash
+        yield Rule("the dividends' cash", cash, cash == 0, f"0 for {contract}, which takes only fractions")
+
+
 class Paths(NamedTuple):
     """Simulated spots: today's, those `watched` on each date down the rows, and the `final` ones at maturity."""
 
@@ -130,6 +137,11 @@ class Contract(Checked):
     def is_bounded(self) -> bool:
         """Whether the payoff stays bounded as the spot grows."""
         return self.pays_cash or self.sign < 0
+
+    @property
+    def can_be_negative(self) -> bool:
+        """Whether the holder may have to pay."""
+        return False
 
     @property
     def horizon(self) -> Number:

@@ -6,7 +6,7 @@ from typing import Any, ClassVar
 import jax
 import jax.numpy as jnp
 
-from jspitzer.contracts.base import Contract, Discrete, choice, dates_field
+from jspitzer.contracts.base import Contract, Discrete, choice, dates_field, no_cash
 from jspitzer.contracts.dated import Date, Value
 from jspitzer.contracts.extremum import OnExtreme
 from jspitzer.contracts.vanilla import Vanilla
@@ -68,9 +68,7 @@ class BermudanLookback(Discrete, OnExtreme):
     is_exercisable: ClassVar[bool] = True
 
     def market_rules(self, market: Market) -> Iterator[Rule]:
-        if market.dividends is not None:
-            cash = market.dividends.cash
-            yield Rule("the dividends' cash", cash, cash == 0, "0 for a BermudanLookback, which takes only fractions")
+        yield from no_cash(market, "a BermudanLookback")
 
 
 class American(Exercisable):

@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 
 from jspitzer.fields import Number
 from jspitzer.models.clock import SquareRootClock
+from jspitzer.transforms.polynomials import lagrange
 
 # These did best on barriers and touches over 22 hard models, with 8 to 24 states.
 _TAIL, _TAIL_PER_STATE = 1.5, 0.25  # v leaves the window with a chance of about exp(−tail). It falls with the error.
@@ -79,12 +79,6 @@ def gauss_jacobi(power: Number, count: int) -> tuple[jax.Array, jax.Array]:
     return nodes.at[0].set(first), vectors[0] ** 2 / power
 
 
-def _lagrange(nodes: jax.Array, y: Number) -> jax.Array:
-    """The row that takes a polynomial from the nodes to y. As a product, it is smooth at the nodes too."""
-    same = np.eye(len(nodes), dtype=bool)
-    return jnp.where(same, 1.0, (y - nodes) / (nodes[:, None] - nodes + same)).prod(1)
-
-
 def _differences(nodes: jax.Array) -> jax.Array:
     """The matrix that differentiates a polynomial at the nodes."""
     gaps = 4 * (nodes[:, None] - nodes) + jnp.eye(len(nodes))  # The factor keeps their products near 1.
@@ -110,9 +104,9 @@ def discretised(clock: SquareRootClock, count: int, horizon: Number) -> tuple[ja
     for end, rate, outward in ((0.0, window.low, -1), (1.0, window.top, 1)):
         inward_drift, diffusion = outward * fixed.kappa * (rate - fixed.theta), fixed.xi**2 / 2 * rate
         peclet = inward_drift * window.stretch(end) / (count**2 * diffusion + jnp.finfo(float).tiny)
-        share, row = jnp.clip(4 * peclet / _OPEN - 3, 0.0, 1.0), _lagrange(y, end)  # A ramp keeps prices continuous.
+        share, row = jnp.clip(4 * peclet / _OPEN - 3, 0.0, 1.0), lagrange(y, end)  # A ramp keeps prices continuous.
         fluxes += outward * share * rate / window.stretch(end) * jnp.outer(row, row)
     drift = clock.kappa * (clock.theta - v) - half * (1 + v * ((window.power - 1) / y - window.bend) / stretch)
     generator = half * jnp.matmul(fluxes, slope, precision="highest") / weights[:, None] + drift[:, None] * slope
     generator -= jnp.diag(generator.sum(1))  # The rows sum to 0 but for rounding, which would leak probability.
-    return v, _lagrange(y, window.place(clock.v0)), generator, clock.rho * clock.xi * v[:, None] * slope
+    return v, lagrange(y, window.place(clock.v0)), generator, clock.rho * clock.xi * v[:, None] * slope

@@ -16,7 +16,7 @@ T = TypeVar("T")
 
 
 def solve_one(method: Method, inputs: Inputs) -> Valuation:
-    """The value for scalar inputs: the payoff at expiry, and never negative."""
+    """The value for scalar inputs: the payoff at expiry, and not negative unless the contract can be."""
     contract, walk = inputs.contract, inputs.walk
     if isinstance(contract, Expiring):
         expired = contract.maturity == 0
@@ -26,7 +26,7 @@ def solve_one(method: Method, inputs: Inputs) -> Valuation:
     else:
         result = method.solve(contract, walk)
     # A negative price is an error of at least its size. Its derivatives are as good as any, and are kept.
-    shortfall = jax.lax.stop_gradient(jnp.minimum(result.price, 0.0))
+    shortfall = 0.0 if contract.can_be_negative else jax.lax.stop_gradient(jnp.minimum(result.price, 0.0))
     rounding = 4 * jnp.finfo(result.price.dtype).eps * (abs(result.price) + inputs.scale)
     error = jax.lax.stop_gradient(jnp.maximum(result.error + rounding, -shortfall))
     return Valuation(result.price - shortfall, error, result.boundary)

@@ -23,6 +23,7 @@ from jspitzer.contracts.base import CONTINUOUS, COUNT, SCHEDULE
 from jspitzer.engines.base import Method
 from jspitzer.engines.boundary import IntegralEquation
 from jspitzer.engines.contour import Contour
+from jspitzer.engines.convolution import RECIPES, Convolution
 from jspitzer.engines.cos import COS
 from jspitzer.engines.hilbert import Hilbert
 from jspitzer.engines.markov_chain import MarkovChain
@@ -83,6 +84,7 @@ TABLE = (
     Row(COS, (European, Bermudan), LocalModel, knock_outs=False),
     Row(QFFT, (European, Exercisable), AdditiveModel, markets=(FLAT, CURVES), knock_outs=False),
     Row(MarkovChain, (Dated,), LevyModel, markets=(FLAT, CURVES)),
+    Row(Convolution, tuple(RECIPES), FourierModel, (CONTINUOUS, *DISCRETE), ANY_MARKET),
     Row(MonteCarlo, (Expiring,), FourierModel, markets=ANY_MARKET, exercise=False),
 )
 

@@ -48,6 +48,10 @@ class Walk(Record, Generic[M]):
             return self
         return self.replace(market=self.market.replace(dividends=dividends.replace(cash=without_slope(dividends.cash))))
 
+    def without_carry(self) -> Self:
+        """The walk of the model's martingale alone, with no interest and no dividends."""
+        return self.replace(market=self.market.replace(rate=0.0, dividend=0.0, dividends=None))
+
     # Where spots lie on the line.
 
     @property
@@ -264,6 +268,13 @@ class Walk(Record, Generic[M]):
         """The open interval of p for which E exp(p·move) is finite up to `time`, if `model` gives the moves."""
         lowest, highest = (-jnp.inf, jnp.inf) if model is None else model.moments_to(time)
         return (1 - highest, 1 - lowest) if self.is_dual else (lowest, highest)
+
+    def quadratic_variation(self, maturity: Number) -> jax.Array:
+        """The mean sum of the squared moves up to `maturity`, the drops by fractions included."""
+        squares = maturity * self.model.annual_variance(self.spot, maturity)
+        if (dividends := self.market.dividends) is None:
+            return squares
+        return squares + jnp.where(dividends.are_paid(maturity), jnp.log1p(-dividends.fraction) ** 2, 0.0).sum()
 
     def tails(self: "Walk[FourierModel]", maturity: Number, leak: Number, stretch: Number) -> Tails:
         """Bounds on the path up to `maturity`, but for the chance `leak`."""

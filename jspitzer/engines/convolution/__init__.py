@@ -1,0 +1,3 @@
+"""Averages of the spot, and sums over its returns."""
+
+from jspitzer.engines.convolution.method import RECIPES, Convolution
