@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import foureng as fe
 import numpy as np
-import QuantLib as ql
+from americans import FAST, PRECISE, quantlib_puts
 from timing import (
     BARRIER,
     BERMUDAN,
@@ -125,23 +125,16 @@ def fit():
     )
 
 
-def american():
-    today, days = ql.Settings.instance().evaluationDate, ql.Actual365Fixed()
-    process = ql.BlackScholesMertonProcess(
-        ql.QuoteHandle(ql.SimpleQuote(MARKET.spot)),
-        ql.YieldTermStructureHandle(ql.FlatForward(today, MARKET.dividend, days)),
-        ql.YieldTermStructureHandle(ql.FlatForward(today, MARKET.rate, days)),
-        ql.BlackVolTermStructureHandle(ql.BlackConstantVol(today, ql.NullCalendar(), 0.2, days)),
-    )
-    option = ql.VanillaOption(ql.PlainVanillaPayoff(ql.Option.Put, 1.0), ql.AmericanExercise(today, today + 365))
-    option.setPricingEngine(ql.QdFpAmericanEngine(process, ql.QdFpAmericanEngine.fastScheme()))
+def american_puts(title, strikes, days, sigma, targets=None):
+    """QuantLib's fast scheme is timed, and its most precise one is the reference."""
+    peer, precise = (quantlib_puts(strikes, days, sigma, MARKET, scheme) for scheme in (FAST, PRECISE))
+    ours = planned(js.American("put", strikes, days / 365), js.BlackScholes(sigma))
+    return Case(f"{title}, beside QuantLib", np.array(precise()), ours, peer, targets)
 
-    def peer():
-        option.recalculate()  # QuantLib would otherwise return the value that it has stored.
-        return option.NPV()
 
-    ours = planned(js.American("put", 1.0, 1.0), js.BlackScholes(0.2))
-    return Case("Black–Scholes American put, beside QuantLib", 0.06660686230723, ours, peer)
+def american_chain():
+    strikes, days = np.meshgrid(np.linspace(0.8, 1.2, 40), np.linspace(30, 730, 25).round().astype(int))
+    return american_puts("1,000 Black–Scholes American puts", strikes.ravel(), days.ravel(), 0.25, (1, 3))
 
 
 def continuous_variance_gamma():
@@ -151,7 +144,7 @@ def continuous_variance_gamma():
 
 
 # The references are converged prices, good to a fifth of the default tolerance. That is 1e-8, or 1e-6 for the last
-# three. A peer's grid is the cheapest found to meet it, except on the double barrier, where it stops at 4e-8.
+# four. A peer's grid is the cheapest found to meet it, except on the double barrier, where it stops at 4e-8.
 # For Europeans and the fit the peer chooses its own.
 CASES = {
     "europeans": europeans,
@@ -161,7 +154,8 @@ CASES = {
     "lookback": lookback,
     "bermudan": bermudan,
     "fit": fit,
-    "american": american,
+    "american": lambda: american_puts("One Black–Scholes American put", 1.0, 365, 0.2),
+    "american-chain": american_chain,
     "vg-barrier": lambda: down_and_out("Variance gamma", VARIANCE_GAMMA, 0.04666309602107, N=32768, h=0.35),
     "vg-continuous": continuous_variance_gamma,
 }
