@@ -50,6 +50,7 @@ def calibrate(
     delta: Annotated[Text, typer.Option(help="spot (default), forward, spot-premium or forward-premium.")] = None,
     atm: Annotated[Text, typer.Option(help="A surface by delta's ATM: straddle (default), forward or spot.")] = None,
     butterfly: Annotated[Text, typer.Option(help="Its butterflies: smile (default) or market strangles.")] = None,
+    exercise: Annotated[Text, typer.Option(help="european or american. Default: as the quotes show.")] = None,
     maturity: Annotated[Text, typer.Option(metavar="LOW:HIGH", help="Keep these maturities, in years.")] = None,
     moneyness: Annotated[Text, typer.Option(metavar="LOW:HIGH", help="Keep these strikes over forward.")] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
@@ -92,6 +93,7 @@ def calibrate(
         delta=delta,
         atm=atm,
         butterfly=butterfly,
+        exercise=exercise and exercise.lower(),
         maturity=parsing.interval("--maturity", maturity) if maturity else None,
         moneyness=parsing.interval("--moneyness", moneyness) if moneyness else None,
     )

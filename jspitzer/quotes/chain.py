@@ -12,8 +12,9 @@ from jspitzer.files.daycount import ACT_365
 from jspitzer.files.sources import check_limit
 from jspitzer.files.tables import blaming, listing
 from jspitzer.kinds import SIGNS
-from jspitzer.quotes import cleaning, deltas, forwards, underlyings, units
+from jspitzer.quotes import american, cleaning, deltas, forwards, underlyings, units
 from jspitzer.quotes.arbitrage import free_of_arbitrage
+from jspitzer.quotes.exercise import curve_and_style
 from jspitzer.quotes.expiries import written
 from jspitzer.quotes.maturities import by_day_count
 from jspitzer.quotes.quotes import Quotes
@@ -58,9 +59,7 @@ def _cleaned(quotes: pd.DataFrame, reading: Reading) -> Quotes:
     underlyings.check_one_market(quotes)
     if quotes["delta"].isna().all():
         quotes = units.in_money(quotes, spot, None if rates is None else pd.Series(rates, maturities), reading)
-    if quotes["style"].isin(["A", "AMERICAN"]).any():
-        reading.note("The file marks options as American. They are treated as European, which overstates volatilities.")
-    curve = forwards.curve_of(quotes, spot, rates, dividends, reading)
+    curve, is_american = curve_and_style(quotes, spot, rates, dividends, reading)
     quotes = deltas.with_strikes(quotes, curve, reading)
     if not quotes["strike"].between(curve.spot / 10, curve.spot * 10).any():
         raise ValueError(
@@ -70,6 +69,8 @@ def _cleaned(quotes: pd.DataFrame, reading: Reading) -> Quotes:
         quotes = reading.drop(quotes, quotes["sign"] != SIGNS[reading.kind], f"not a {reading.kind}").assign(
             paired=False
         )
+    if is_american:
+        quotes = american.as_european(quotes, curve, reading)
     quotes = free_of_arbitrage(cleaning.with_vols(quotes, curve), reading)
     forwards.check_plausible(curve, reading)
     quotes = by_day_count(quotes, today, reading)

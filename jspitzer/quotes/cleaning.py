@@ -1,19 +1,18 @@
 """Which quotes to keep: those with a live and two-sided market, each once."""
 
-from collections.abc import Callable
-from typing import Any
+import functools
 
 import numpy as np
 import pandas as pd
 
 from jspitzer.market import Market
 from jspitzer.pricing.black import black_price, black_vega, black_vol
+from jspitzer.quotes.batches import in_batches
 from jspitzer.quotes.curve import Curve
 from jspitzer.quotes.reading import Reading
 from jspitzer.quotes.units import rising_share
 
 _CONTRACT = ["maturity", "strike", "sign"]
-_BATCH = 2048  # Black's formula is compiled once, for this many quotes.
 
 
 def live_markets(quotes: pd.DataFrame, reading: Reading) -> pd.DataFrame:
@@ -82,13 +81,7 @@ def with_vols(quotes: pd.DataFrame, curve: Curve) -> pd.DataFrame:
     forward = curve.spot * np.exp((rate - dividend) * maturity)
     sign = np.where(quotes["sign"].isna(), np.where(strike >= forward, 1.0, -1.0), quotes["sign"])
 
-    def black(formula: Callable[..., Any], *arguments: np.ndarray) -> np.ndarray:
-        columns = np.pad(np.stack([*arguments, rate, dividend]), ((0, 0), (0, -len(sign) % _BATCH)), mode="edge")
-        market = Market(curve.spot, 0.0)
-        batches = np.split(columns, columns.shape[1] // _BATCH, axis=1)
-        results = [formula(*batch[:-2], market.replace(rate=batch[-2], dividend=batch[-1])) for batch in batches]
-        return np.concatenate(results, dtype=float)[: len(sign)]
-
+    black = functools.partial(in_batches, market=Market(curve.spot, 0.0).replace(rate=rate, dividend=dividend))
     is_vol = (quotes["unit"] == "vol").to_numpy()
     values = {name: quotes[name].to_numpy() for name in ("mid", "bid", "ask")}
     vol = (

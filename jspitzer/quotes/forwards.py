@@ -5,30 +5,39 @@ import pandas as pd
 
 from jspitzer.market import zero_rate
 from jspitzer.quotes.curve import Curve
-from jspitzer.quotes.parity import parity_lines, parity_rates
+from jspitzer.quotes.parity import USEFUL_ERROR, Agreement, parity_lines, parity_rates
 from jspitzer.quotes.reading import Reading
 
-_USEFUL_ERROR = 0.02  # A rate from parity that is less certain than this says no more than a guess.
-_STALE = 0.003  # A spot and the options on it, saved together, agree better than this.
-_USUAL = {"rate": (-0.015, 0.2), "dividend": (-0.04, 0.12)}  # Beyond these, a misreading is the likelier cause.
+STALE = 0.003  # A spot and the options on it, saved together, agree better than this.
+USUAL = {"rate": (-0.015, 0.2), "dividend": (-0.04, 0.12)}  # Beyond these, a misreading is the likelier cause.
 _MONTH = 1 / 12  # Over less time, the noise in two forwards swamps the carry between them.
 
 
 def curve_of(
-    quotes: pd.DataFrame, spot: float | None, rates: np.ndarray | None, dividends: np.ndarray | None, reading: Reading
+    quotes: pd.DataFrame,
+    spot: float | None,
+    rates: np.ndarray | None,
+    dividends: np.ndarray | None,
+    reading: Reading,
+    american: Agreement | None = None,
 ) -> Curve:
-    """The curve at the maturities of `quotes`. `rates` and `dividends` are the caller's, at those maturities."""
+    """The curve at the maturities of `quotes`. `rates` and `dividends` are the caller's, at those maturities.
+
+    For `american` options, their agreement stands in for parity.
+    """
     stated = quotes.groupby("maturity")[["forward", "rate", "dividend"]].median()
     maturities = stated.index.to_numpy()
-    lines = parity_lines(quotes)
+    lines = parity_lines(quotes if american is None else quotes[:0])
     if rates is None:
         rates = _spread_over(maturities, stated["rate"])
     implied = rates is None
-    if implied and len(lines):
+    if implied and american is not None and american.rates is not None:
+        rates = _spread_over(maturities, american.rates)
+    elif implied and len(lines):
         estimates, errors = parity_rates(lines)
-        rates = _spread_over(maturities, pd.Series(estimates, lines.index)[errors < _USEFUL_ERROR])
+        rates = _spread_over(maturities, pd.Series(estimates, lines.index)[errors < USEFUL_ERROR])
     discounts = np.exp(-pd.Series(0.0 if rates is None else rates, maturities) * maturities)
-    by_parity = (lines["strike"] + lines["gap"] / discounts).reindex(maturities)
+    by_parity = (american.forwards if american else lines["strike"] + lines["gap"] / discounts).reindex(maturities)
     forwards = stated["forward"].where(stated["forward"] > 0, by_parity.where(by_parity > 0)).dropna()
     _cross_check(stated, by_parity, lines, reading)
     if forwards.empty:
@@ -54,7 +63,7 @@ def curve_of(
         rates = np.full(len(maturities), carry[-1] if maturities[-1] > _MONTH else 0.0)
         reading.note(f"The quotes do not determine the interest rate, and {rates[0]:.2%} was assumed; rate= gives it.")
         if stated["forward"].isna().any():  # Parity's forwards depend a little on the discount factor.
-            return curve_of(quotes, spot, rates, None, reading)
+            return curve_of(quotes, spot, rates, None, reading, american)
     return Curve(spot, maturities, rates, rates - carry)
 
 
@@ -76,8 +85,8 @@ def check_plausible(curve: Curve, reading: Reading) -> None:
     """Warn of a rate or a yield that no usual market has. Over a few days, a spot of another minute makes any yield."""
     for name, rates in (("rate", curve.rates), ("dividend", curve.dividends)):
         given = getattr(reading, name) is not None
-        low, high = (-0.25, 0.25) if given else _USUAL[name]
-        slack = 0.0 if given or name == "rate" else _STALE / curve.maturities
+        low, high = (-0.25, 0.25) if given else USUAL[name]
+        slack = 0.0 if given or name == "rate" else STALE / curve.maturities
         if (excess := np.maximum(low - rates, rates - high) - slack).max() > 0:
             at, what = excess.argmax(), "dividend yield" if name == "dividend" else "interest rate"
             cause = f"check {name}=" if given else "the spot or the date may be wrong, or the options American"
@@ -88,12 +97,12 @@ def check_plausible(curve: Curve, reading: Reading) -> None:
 
 def _cross_check(stated: pd.DataFrame, by_parity: pd.Series, lines: pd.DataFrame, reading: Reading) -> None:
     """Note the file's forwards and rates, if its prices say otherwise."""
-    if (gap := abs(stated["forward"] / by_parity - 1).max()) > _STALE:
+    if (gap := abs(stated["forward"] / by_parity - 1).max()) > STALE:
         reading.note(f"The file's forwards were used, but are up to {gap:.2%} away from those of put–call parity.")
     if reading.rate is None and stated["rate"].notna().any() and len(lines):
         estimates, errors = parity_rates(lines)
         gaps = abs(stated["rate"][lines.index] - estimates)
-        if (gaps > _USEFUL_ERROR + 4 * errors).any():
+        if (gaps > USEFUL_ERROR + 4 * errors).any():
             reading.note(
                 f"The file's rates were used, but are up to {gaps.max():.1%} away from those of put–call parity."
             )
@@ -104,7 +113,7 @@ def _unless_stale(spot: float, forwards: pd.Series, carry: float | None, reading
     _check_spot(spot, forwards)
     first, implied = forwards.index[0], _spot_from(forwards, carry, trusted=False)
     unknown = 0.1 if forwards.index[-1] > first + _MONTH / 2 else 0.3  # A later forward shows most of the carry.
-    if abs(np.log(spot / implied)) <= _STALE + unknown * first:
+    if abs(np.log(spot / implied)) <= STALE + unknown * first:
         return spot
     reading.note(
         f"The file's spot {spot:.8g} is stale: the forwards say {implied:.6g}, which was used; spot= overrides it."

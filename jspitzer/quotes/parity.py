@@ -6,8 +6,9 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-_OUTLIER = 4.0  # In robust standard deviations: normal errors stay within it, and a stale quote does not.
-_NORMAL_MAD = 1.4826  # The standard deviation of a normal variable over its median absolute deviation.
+OUTLIER = 4.0  # In robust standard deviations: normal errors stay within it, and a stale quote does not.
+NORMAL_MAD = 1.4826  # The standard deviation of a normal variable over its median absolute deviation.
+USEFUL_ERROR = 0.02  # A rate that is less certain than this says no more than a guess.
 _UNKNOWN_SPREAD = 0.01  # Prices without bids and asks are taken to be uncertain in proportion to their size.
 _RATE_DRIFT = 0.01  # How far zero rates a year apart usually differ.
 
@@ -21,14 +22,31 @@ class Line(NamedTuple):
     error: float
 
 
-def parity_lines(quotes: pd.DataFrame) -> pd.DataFrame:
-    """A `Line` for each maturity at which some strike has prices for both a call and a put."""
+class Agreement(NamedTuple):
+    """What takes parity's place for Americans, by maturity. `rates` is None if the quotes do not determine them.
+
+    `misfit` is the gap that is left between calls and puts, as a multiple of what parity leaves.
+    """
+
+    forwards: pd.Series
+    rates: pd.Series | None
+    misfit: float
+
+
+def pairs_in(quotes: pd.DataFrame) -> pd.DataFrame:
+    """Each `maturity` and `strike` that has prices for both a `call` and a `put`, with the `noise` in their gap."""
     priced = quotes[quotes["unit"] != "vol"]
     priced = priced.assign(spread=priced["ask"] - priced["bid"])[["maturity", "strike", "sign", "mid", "spread"]]
     pairs = priced[priced["sign"] > 0].merge(priced[priced["sign"] < 0], on=["maturity", "strike"], sort=True)
     straddle, spread = pairs["mid_x"] + pairs["mid_y"], pairs["spread_x"] + pairs["spread_y"]
     noise = spread.where(spread > 0, _UNKNOWN_SPREAD * straddle)
-    table = np.stack([pairs["strike"], pairs["mid_x"] - pairs["mid_y"], noise, straddle])
+    return pairs[["maturity", "strike"]].assign(call=pairs["mid_x"], put=pairs["mid_y"], noise=noise)
+
+
+def parity_lines(quotes: pd.DataFrame) -> pd.DataFrame:
+    """A `Line` for each maturity at which some strike has prices for both a call and a put."""
+    pairs = pairs_in(quotes)
+    table = np.stack([pairs["strike"], pairs["call"] - pairs["put"], pairs["noise"], pairs["call"] + pairs["put"]])
     maturities, starts = np.unique(pairs["maturity"], return_index=True)
     lines = [_fit(*part) for part in np.split(table, starts, axis=1)[1:]]
     return pd.DataFrame(lines, index=maturities, columns=Line._fields, dtype=float)
@@ -45,7 +63,7 @@ def _fit(strike: np.ndarray, gap: np.ndarray, noise: np.ndarray, straddle: np.nd
     level = gap - np.median((gap[high] - gap[low]) / (strike[high] - strike[low])) * strike
     noise = np.maximum(noise, np.median(noise) / 4)  # One unusually tight market must not take all the weight.
     misfit = abs(level - np.median(level)) / noise
-    near = misfit <= max(_OUTLIER * _NORMAL_MAD * np.median(misfit), 0.5)  # Half a spread off is never an outlier.
+    near = misfit <= max(OUTLIER * NORMAL_MAD * np.median(misfit), 0.5)  # Half a spread off is never an outlier.
     strike, gap, noise, straddle = (values[near] for values in (strike, gap, noise, straddle))
     # Far from the money, early exercise and stale quotes bend the line.
     weight = 1 / (noise**2 * (1 + (gap / (2 * straddle.min())) ** 2))

@@ -36,6 +36,7 @@ def read_quotes(
     delta: str | None = None,
     atm: str | None = None,
     butterfly: str | None = None,
+    exercise: str | None = None,
 ) -> Quotes:
     """Read and clean option quotes from a local file (text or Excel), a DataFrame, or a list of them.
 
@@ -68,6 +69,8 @@ def read_quotes(
         delta: For a surface by delta: "spot" (the default), "forward", "spot-premium" or "forward-premium".
         atm: Its strike at the money: that of a delta-neutral "straddle" (the default), the "forward" or the "spot".
         butterfly: Whether its butterflies are "smile" strangles (the default) or "market" strangles.
+        exercise: "european" or "american". By default the file's own evidence decides, and a note says how. An
+            American price is replaced by the European one at its own implied volatility.
     """
     from jspitzer.files.date_lists import dates_of  # Only now is pandas needed.
     from jspitzer.quotes import deltas
@@ -81,6 +84,7 @@ def read_quotes(
         ("delta", delta, deltas.DELTAS),
         ("atm", atm, deltas.ATMS),
         ("butterfly", butterfly, deltas.BUTTERFLIES),
+        ("exercise", exercise, ("european", "american")),
     ):
         if value is not None and not (isinstance(value, str) and value in allowed):
             raise ValueError(f"{name}= must be {' or '.join(map(repr, allowed))}, but is {value!r}")
@@ -105,6 +109,7 @@ def read_quotes(
         delta,
         atm,
         butterfly,
+        exercise,
     )
     several = isinstance(source, list | tuple | set) or (hasattr(source, "__next__") and not hasattr(source, "read"))
     with np.errstate(all="ignore"):  # Damaged figures overflow or divide by zero on their way to being refused.

@@ -36,6 +36,7 @@ class Reading:
     delta: str | None
     atm: str | None
     butterfly: str | None
+    exercise: str | None
     notes: dict[str, None] = dataclasses.field(default_factory=dict)
     dropped: Counter[str] = dataclasses.field(default_factory=Counter)
     doubts: list[str] = dataclasses.field(default_factory=list)

@@ -43,7 +43,6 @@ def test_chains(quote_files, name, options, total, forwards, within):
     np.testing.assert_allclose(quotes.forward(np.array(list(forwards)) / 365), list(forwards.values()), atol=within)
 
 
-@pytest.mark.filterwarnings("ignore:.*implausible")
 @pytest.mark.parametrize(
     ("name", "options", "total", "date", "spot"),
     [
