@@ -109,3 +109,11 @@ def test_implied_vols_and_their_derivatives():
     np.testing.assert_allclose(found, sigma, atol=2e-6)
     first = put_greeks(100.0, 100.0, 1.0, 0.2, 0.05, 0.02)
     np.testing.assert_allclose(slopes[0], (1 - 2 * first.delta) / first.vega, rtol=1e-5)
+
+
+def test_a_dividend_is_refused_by_the_method_but_not_by_implied_vol():
+    """The call is exercised just before the dividend or never, so its price is a quadrature of Black's formula."""
+    call, market = js.American("call", 100.0, 1.0), js.Market(100.0, 0.05, dividends=js.Dividends([0.5], 7.0))
+    with pytest.raises(ValueError, match=r"IntegralEquation cannot price .* in a market with dividends; use Hilbert"):
+        js.price(call, GAUSSIAN, market, method=js.IntegralEquation())
+    assert abs(js.implied_vol(9.113547025478, call, market) - 0.25) < 1e-6
