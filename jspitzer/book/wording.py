@@ -100,7 +100,8 @@ def describe(texts: Iterable[str]) -> Description:
         pieces.update(_PIECE.findall(word))
     terms = {_TERMS[piece] for piece in pieces & _TERMS.keys()}
     kind, knock, direction = (_one_of(terms, *pair) for pair in (("call", "put"), ("in", "out"), ("down", "up")))
-    families = {_FAMILIES[piece] for piece in pieces & _FAMILIES.keys()} | ({"barrier"} if knock else set())
+    named = {_FAMILIES[piece] for piece in pieces & _FAMILIES.keys()} | ({"barrier"} if knock else set())
+    families = {part for name in named for part in _PARTS.get(name, {name})}
     if len(families) > 1 and not families & {"american", "bermudan", "perpetual"}:
         families.discard("european")  # It only names the style of exercise.
     elif len(families) > 1 and "european" not in pieces:
@@ -109,7 +110,7 @@ def describe(texts: Iterable[str]) -> Description:
         families.discard("barrier")  # That contract has barriers of its own.
     if not families:
         raise ValueError(f"no contract is named: it must be one of {', '.join(CONTRACTS)}")
-    names = [name for name in CONTRACTS if families in ({name}, _PARTS[name], *_COMPOUNDS.get(name, ()))]
+    names = [name for name in CONTRACTS if families in (_PARTS[name], *_COMPOUNDS.get(name, ()))]
     if not names:
         raise ValueError(f"there is no contract that is {' and '.join(sorted(families))}")
     return Description(names[0], families, kind, knock, direction, _choices(pieces))

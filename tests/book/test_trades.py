@@ -41,6 +41,8 @@ CALL = {"kind": "call", "strike": 100, "maturity": 1}
         (CALL | {"contract": "perpetual", "maturity": "", "interval": "3M"}, js.Perpetual("call", 100, 0.25)),
         (CALL | {"contract": "bermudan", "dates": "2026-05-25;2027-03-13"}, js.Bermudan("call", 100, 1, [0.2, 1])),
         (CALL | {"contract": "bermudan-lookback", "strike": "", "dates": 4}, js.BermudanLookback("call", 1, 4)),
+        (CALL | {"contract": "geometric Asian", "dates": 4}, js.Asian("call", 100, 1, 4, "geometric")),
+        (CALL | {"contract": "average-strike Asian", "strike": ""}, js.FloatingAsian("call", 1)),
         (CALL | {"contract": "American"}, js.American("call", 100, 1)),
     ],
     ids=lambda value: value["contract"] if isinstance(value, dict) else "",
