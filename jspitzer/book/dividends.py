@@ -6,7 +6,7 @@ import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from jspitzer.book.timeline import Timeline
+from jspitzer.book.timeline import TradeTimeline
 from jspitzer.book.values import plain_number
 from jspitzer.files.cells import Cell, Numbers, is_missing, is_number, text_of, word_of
 from jspitzer.files.dates import Calendar, dates_in, is_date
@@ -30,7 +30,7 @@ class _Payment(NamedTuple):
     fraction: float
 
 
-def read_dividends(given: str, timeline: Timeline) -> Dividends:
+def read_dividends(given: str, timeline: TradeTimeline) -> Dividends:
     """The dividends in a file, or in a list of `TIME:AMOUNT`. An amount in percent is a fraction of the spot."""
     if os.path.exists(os.path.expanduser(given)):
         with blaming(given):
@@ -48,7 +48,7 @@ def _items(text: str) -> list[str]:
     return [item for item in re.split("[,;]", text) if item.strip()]
 
 
-def _payment(when: Cell, amounts: dict[str, Cell], timeline: Timeline, decimals: dict[str, str]) -> _Payment:
+def _payment(when: Cell, amounts: dict[str, Cell], timeline: TradeTimeline, decimals: dict[str, str]) -> _Payment:
     time, paid = timeline.years(when, "the dividend's time", decimals.get("time", ".")), {"cash": 0.0, "fraction": 0.0}
     for role, cell in amounts.items():
         meant = "fraction" if "%" in text_of(cell) else role
@@ -104,7 +104,7 @@ def _columns(table: Table) -> dict[str, list[Cell]]:
     return columns
 
 
-def _in_file(path: str, timeline: Timeline) -> list[_Payment]:
+def _in_file(path: str, timeline: TradeTimeline) -> list[_Payment]:
     table = read_table(path, _score)
     columns = _columns(table)
     if table.ragged.any():

@@ -3,7 +3,7 @@
 import dataclasses
 from typing import Any
 
-from jspitzer.book.timeline import Timeline
+from jspitzer.book.timeline import TradeTimeline
 from jspitzer.book.values import plain_number, term_of
 from jspitzer.book.wording import CONTRACTS, Description, describe, fields_of
 from jspitzer.catalog import TERMS
@@ -21,7 +21,7 @@ class TradeRow:
     cells: dict[str, Cell]
     words: list[str]
     decimals: dict[str, str]
-    timeline: Timeline
+    timeline: TradeTimeline
 
     def contract(self) -> tuple[str, Contract]:
         """The name of the contract, and the contract."""

@@ -16,7 +16,7 @@ _DATES_A_YEAR = {"daily": 252, "weekly": 52, "monthly": 12, "quarterly": 4}
 _DATES_A_YEAR |= dict.fromkeys(("semiannual", "semiannually"), 2) | dict.fromkeys(("annual", "annually", "yearly"), 1)
 
 
-class Timeline(NamedTuple):
+class TradeTimeline(NamedTuple):
     """Times from the calendar's `today`, by a day count. Each method raises a `ValueError` for what it cannot read."""
 
     calendar: Calendar
@@ -25,7 +25,7 @@ class Timeline(NamedTuple):
     @classmethod
     def starting(
         cls, today: Any, day_count: DayCount = ACT_365, date_format: str | None = None, texts: Iterable[str] = ()
-    ) -> "Timeline":
+    ) -> "TradeTimeline":
         """The timeline for `texts` that come from no file. Their dates together tell if the day comes first."""
         calendar = Calendar((date for text in texts for _, date in dates_in(text)), date_format)
         calendar.today = None if today is None else calendar.argument("date", today)

@@ -6,7 +6,7 @@ from collections import Counter
 from typing import Any, NamedTuple
 
 from jspitzer.book.terms import TradeRow
-from jspitzer.book.timeline import Timeline
+from jspitzer.book.timeline import TradeTimeline
 from jspitzer.book.wording import foreign_terms, meant_by, role_of
 from jspitzer.catalog import TERMS, When
 from jspitzer.contracts import Contract
@@ -81,7 +81,7 @@ def read_book(
         calendar = Calendar(expiries, date_format, table.epoch)
         calendar.today = None if date is None else calendar.argument("date", date)
         calendar.holidays = closed
-        trades, problems = _rows(table, roles, decimals, Timeline(calendar, day_count))
+        trades, problems = _rows(table, roles, decimals, TradeTimeline(calendar, day_count))
         if not trades and not problems:
             raise ValueError("it has a header, but no trades below it")
     others = [name for at, name in enumerate(table.header) if at not in roles and name]
@@ -130,7 +130,7 @@ def _roles(table: Table) -> dict[int, str]:
 
 
 def _rows(
-    table: Table, roles: dict[int, str], decimals: dict[str, str], timeline: Timeline
+    table: Table, roles: dict[int, str], decimals: dict[str, str], timeline: TradeTimeline
 ) -> tuple[list[Trade], list[Problem]]:
     trades, problems = [], []
     for line, ragged, *row in zip(table.lines.tolist(), table.ragged, *table.columns.values(), strict=True):

@@ -3,7 +3,7 @@
 import math
 from typing import Any
 
-from jspitzer.book.timeline import Timeline
+from jspitzer.book.timeline import TradeTimeline
 from jspitzer.catalog import TERMS, Duration, Percentage, When
 from jspitzer.files.cells import Cell, number_of, text_of, word_of
 from jspitzer.files.tenors import tenor_of
@@ -13,7 +13,7 @@ _FLAGS |= dict.fromkeys(("false", "no", "n", "f", "0", "falsch"), False)
 _AT_HIT = dict.fromkeys(("hit", "athit"), True) | dict.fromkeys(("expiry", "atexpiry", "maturity", "atmaturity"), False)
 
 
-def term_of(name: str, cell: Cell, timeline: Timeline, maturity: float | None, decimal: str = ".") -> Any:
+def term_of(name: str, cell: Cell, timeline: TradeTimeline, maturity: float | None, decimal: str = ".") -> Any:
     """The value of the term `name`, or a `ValueError` that names it."""
     kind = TERMS[name].kind
     if kind is str:

@@ -34,11 +34,11 @@ def _market_of(fit: Any) -> str:
 
 def timeline_of(fit: Any, date: str | None, date_format: str | None, flags: Iterable[Any] = ()) -> Any:
     """The means to read the tenors and dates in `flags`: from `--date` or else the fit's, and by its day count."""
-    from jspitzer.book.timeline import Timeline
+    from jspitzer.book.timeline import TradeTimeline
     from jspitzer.files.daycount import ACT_365
 
     fitted, day_count = (None, ACT_365) if fit is None else (fit.date, fit.day_count)
-    timeline = Timeline.starting(date or fitted, day_count, date_format, map(str, flags))
+    timeline = TradeTimeline.starting(date or fitted, day_count, date_format, map(str, flags))
     if fitted and (today := timeline.calendar.today) < fitted:
         tell("warning", f"--date {today} is before the fit's date, {fitted}")
     return timeline

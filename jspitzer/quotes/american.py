@@ -17,7 +17,7 @@ from jspitzer.pricing.black import black_price, black_vega, black_vol
 from jspitzer.quotes.batches import in_batches
 from jspitzer.quotes.curve import Curve
 from jspitzer.quotes.forwards import STALE
-from jspitzer.quotes.parity import NORMAL_MAD, OUTLIER, USEFUL_ERROR, Agreement, Line, pairs_in, parity_rates
+from jspitzer.quotes.parity import NORMAL_MAD, OUTLIER, USEFUL_ERROR, Agreement, ParityLine, pairs_in, parity_rates
 from jspitzer.quotes.reading import Reading
 from jspitzer.walk import Walk
 
@@ -130,7 +130,9 @@ def agreement(quotes: pd.DataFrame, start: Curve, held: str | None) -> Agreement
                 leverage, 1e-30
             )
             discounts = np.exp(-np.clip(rate + rate_step, *_RATES) * maturities)
-            lines = pd.DataFrame(Line(np.nan, np.nan, discounts, error * discounts * maturities)._asdict(), maturities)
+            lines = pd.DataFrame(
+                ParityLine(np.nan, np.nan, discounts, error * discounts * maturities)._asdict(), maturities
+            )
             smoothed, errors = parity_rates(lines)
             determined = bool((errors < USEFUL_ERROR).any())
             rate_step = (smoothed if determined else np.clip(carry[-1], 0.0, _RATES[1])) - rate

@@ -13,7 +13,7 @@ _UNKNOWN_SPREAD = 0.01  # Prices without bids and asks are taken to be uncertain
 _RATE_DRIFT = 0.01  # How far zero rates a year apart usually differ.
 
 
-class Line(NamedTuple):
+class ParityLine(NamedTuple):
     """The parity line of one expiry: a point (`strike`, `gap`) near the money, −slope, and the error of that slope."""
 
     strike: float
@@ -44,19 +44,19 @@ def pairs_in(quotes: pd.DataFrame) -> pd.DataFrame:
 
 
 def parity_lines(quotes: pd.DataFrame) -> pd.DataFrame:
-    """A `Line` for each maturity at which some strike has prices for both a call and a put."""
+    """A `ParityLine` for each maturity at which some strike has prices for both a call and a put."""
     pairs = pairs_in(quotes)
     table = np.stack([pairs["strike"], pairs["call"] - pairs["put"], pairs["noise"], pairs["call"] + pairs["put"]])
     maturities, starts = np.unique(pairs["maturity"], return_index=True)
     lines = [_fit(*part) for part in np.split(table, starts, axis=1)[1:]]
-    return pd.DataFrame(lines, index=maturities, columns=Line._fields, dtype=float)
+    return pd.DataFrame(lines, index=maturities, columns=ParityLine._fields, dtype=float)
 
 
-def _fit(strike: np.ndarray, gap: np.ndarray, noise: np.ndarray, straddle: np.ndarray) -> Line:
+def _fit(strike: np.ndarray, gap: np.ndarray, noise: np.ndarray, straddle: np.ndarray) -> ParityLine:
     """Weighted least squares on the pairs that lie near a line of medians (Theil 1950, the incomplete method)."""
     count = len(strike)
     if count == 1:
-        return Line(strike[0], gap[0], np.nan, np.inf)
+        return ParityLine(strike[0], gap[0], np.nan, np.inf)
     # All slopes between a few evenly spread pairs: wrong prices at up to a quarter of the strikes leave the median.
     few = np.unique(np.linspace(0, count - 1, 40).round().astype(int))
     low, high = (few[index] for index in np.triu_indices(len(few), 1))
@@ -71,12 +71,12 @@ def _fit(strike: np.ndarray, gap: np.ndarray, noise: np.ndarray, straddle: np.nd
     centre, height = weight @ strike, weight @ gap
     variance = weight @ (strike - centre) ** 2
     if len(strike) < 2 or not variance > 0:
-        return Line(centre, height, np.nan, np.inf)
+        return ParityLine(centre, height, np.nan, np.inf)
     slope = weight @ ((strike - centre) * (gap - height)) / variance
     scatter = weight @ (gap - height - slope * (strike - centre)) ** 2
     # The errors of neighbouring mids go together, so more strikes earn no factor of 1/√n.
     scatter = scatter * len(strike) / (len(strike) - 2) if len(strike) > 2 else weight @ noise**2 / 100
-    return Line(centre, height, -slope, np.sqrt(scatter / variance))
+    return ParityLine(centre, height, -slope, np.sqrt(scatter / variance))
 
 
 def parity_rates(lines: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:

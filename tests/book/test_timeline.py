@@ -6,7 +6,7 @@ import pytest
 
 import jspitzer as js
 from jspitzer.book import read_book
-from jspitzer.book.timeline import Timeline
+from jspitzer.book.timeline import TradeTimeline
 
 FIELD = Path(__file__).with_name("field")
 TODAY = datetime.date(2024, 3, 15)
@@ -30,13 +30,13 @@ SEPTEMBER = [182 / 365]
     ],
 )
 def test_dates(cell, dates):
-    assert Timeline.starting(TODAY).dates(cell, 1.5) == dates
+    assert TradeTimeline.starting(TODAY).dates(cell, 1.5) == dates
 
 
 @pytest.mark.parametrize("today", [TODAY, None])
 def test_a_count_or_a_date(today):
     with pytest.raises(ValueError, match=r"two readings.*46,548.*2027-06-10"):
-        Timeline.starting(today).dates("46548", 1.0)
+        TradeTimeline.starting(today).dates("46548", 1.0)
 
 
 def test_one_date_is_a_date():

@@ -2,13 +2,13 @@
 
 import pytest
 
-from jspitzer.book.timeline import Timeline
+from jspitzer.book.timeline import TradeTimeline
 from jspitzer.book.values import term_of
 from jspitzer.book.wording import fields_of, foreign_terms
 from jspitzer.catalog import CONTRACTS, TERMS, Duration, Percentage, Term, When
 from jspitzer.cli.terms import values_of
 
-TIMELINE = Timeline.starting("2024-03-15")
+TIMELINE = TradeTimeline.starting("2024-03-15")
 
 
 def test_the_terms_are_the_fields_of_the_contracts():

@@ -12,7 +12,7 @@ from scipy.stats import norm
 
 import jspitzer as js
 from jspitzer.book.dividends import read_dividends
-from jspitzer.book.timeline import Timeline
+from jspitzer.book.timeline import TradeTimeline
 from jspitzer.files.daycount import DayCount
 
 pytestmark = pytest.mark.usefixtures("unoptimised")
@@ -119,7 +119,7 @@ def test_curves_are_the_fits_own(priced):
 )
 def test_dividends_in_a_list_or_a_file(run, text):
     Path("paid.csv").write_text(text)
-    read = read_dividends("paid.csv" if "\n" in text else text, Timeline.starting(FIT.date))
+    read = read_dividends("paid.csv" if "\n" in text else text, TradeTimeline.starting(FIT.date))
     assert read == js.Dividends([0.2, 0.5], [1.5, 0], [0, 0.02])
 
 
