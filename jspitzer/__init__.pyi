@@ -33,8 +33,10 @@ from .market import Dividends as Dividends
 from .market import Market as Market
 from .market import ZeroCurve as ZeroCurve
 from .models import CGMY as CGMY
+from .models import FMLS as FMLS
 from .models import NIG as NIG
 from .models import Bates as Bates
+from .models import BilateralGamma as BilateralGamma
 from .models import BlackScholes as BlackScholes
 from .models import CEVMerton as CEVMerton
 from .models import Heston as Heston
@@ -44,8 +46,10 @@ from .models import LevyModel as LevyModel
 from .models import LocalLevy as LocalLevy
 from .models import Meixner as Meixner
 from .models import Merton as Merton
+from .models import NormalTemperedStable as NormalTemperedStable
 from .models import Piecewise as Piecewise
 from .models import RegimeSwitching as RegimeSwitching
+from .models import TemperedStable as TemperedStable
 from .models import TimeChanged as TimeChanged
 from .models import VarianceGamma as VarianceGamma
 from .pricing import AccuracyWarning as AccuracyWarning

@@ -33,6 +33,7 @@ class Interval(NamedTuple):
 REAL = Interval(text="finite")
 POSITIVE = Interval(0.0, text="positive and finite")
 NON_NEGATIVE = Interval(0.0, closed=True, text="non-negative and finite")
+ABOVE_ONE = Interval(1.0, text="above 1, so that the forward is finite")  # For the rate at which upward jumps thin out.
 
 
 class Model(Checked):
@@ -48,6 +49,10 @@ class Model(Checked):
 
     def domain(self) -> dict[str, Interval]:
         """The interval of each parameter. Its ends may depend on the parameters listed before it, and on no others."""
+        return {}
+
+    def floors(self) -> dict[str, Number]:
+        """For some positive parameters, the value below which prices are slow, so that a fit should need a reason."""
         return {}
 
     def rules(self) -> Iterator[Rule]:

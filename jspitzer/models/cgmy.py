@@ -7,9 +7,28 @@ import jax.numpy as jnp
 from jax.scipy.special import gammaln
 
 from jspitzer.fields import Number, number
-from jspitzer.models.base import POSITIVE, Interval
+from jspitzer.models.base import ABOVE_ONE, POSITIVE, Interval
 from jspitzer.models.levy import LevyModel
 from jspitzer.transforms.special import exprel
+
+BELOW_TWO = Interval(upper=2.0, text="below 2")
+
+
+def tempered_exponent(c: Number, rate: Number, y: Number, u: Number) -> jax.Array:
+    """cΓ(−y)[(rate − iu)^y − rate^y], that of upward jumps, up to a drift. It is smooth through Γ's poles at y = 0, 1.
+
+    With j the nearer of the two, v^j can be taken from each power v^y, since that changes only the drift. What is left,
+    v^y − v^j, has the factor y − j that removes the pole.
+    """
+    near_one = y > 0.5
+    j = jnp.where(near_one, 1.0, 0.0)
+    scale = c * jnp.exp(gammaln(1 + j - y)) / jnp.where(near_one, y, -1.0)
+
+    def power(v: Number) -> jax.Array:
+        log = jnp.log(v)
+        return jnp.where(near_one, v, 1.0) * log * exprel((y - j) * log)
+
+    return scale * (power(rate - 1j * u) - power(rate))
 
 
 class CGMY(LevyModel):
@@ -27,28 +46,10 @@ class CGMY(LevyModel):
     analytic_angle: ClassVar[float] = jnp.pi / 2
 
     def domain(self) -> dict[str, Interval]:
-        return {
-            "C": POSITIVE,
-            "G": POSITIVE,
-            "M": Interval(1.0, text="above 1, so that the forward is finite"),
-            "Y": Interval(upper=2.0, text="below 2"),
-        }
+        return {"C": POSITIVE, "G": POSITIVE, "M": ABOVE_ONE, "Y": BELOW_TWO}
 
     def exponent(self, u: Number) -> jax.Array:
-        """CΓ(−Y)[(M − iu)^Y − M^Y + (G + iu)^Y − G^Y], smooth through the poles of Γ at Y = 0 and Y = 1.
-
-        With j the nearer of the two, v^j can be taken from each power v^Y, since those terms cancel. What is left,
-        v^Y − v^j, has the factor Y − j that removes the pole.
-        """
-        near_one = self.Y > 0.5
-        j = jnp.where(near_one, 1.0, 0.0)
-        scale = self.C * jnp.exp(gammaln(1 + j - self.Y)) / jnp.where(near_one, self.Y, -1.0)
-
-        def power(v: Number) -> jax.Array:
-            log = jnp.log(v)
-            return jnp.where(near_one, v, 1.0) * log * exprel((self.Y - j) * log)
-
-        return scale * (power(self.M - 1j * u) - power(self.M) + power(self.G + 1j * u) - power(self.G))
+        return tempered_exponent(self.C, self.M, self.Y, u) + tempered_exponent(self.C, self.G, self.Y, -u)
 
     def known_finite_variation(self) -> Number:
         return self.Y < 1

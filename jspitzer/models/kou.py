@@ -6,7 +6,7 @@ import jax
 import jax.numpy as jnp
 
 from jspitzer.fields import Number, number
-from jspitzer.models.base import NON_NEGATIVE, POSITIVE, Interval
+from jspitzer.models.base import ABOVE_ONE, NON_NEGATIVE, POSITIVE, Interval
 from jspitzer.models.black_scholes import diffusion_exponent, diffusion_increments
 from jspitzer.models.levy import LevyModel
 from jspitzer.models.sampling import compound_poisson
@@ -32,7 +32,7 @@ class Kou(LevyModel):
             "sigma": NON_NEGATIVE,
             "intensity": NON_NEGATIVE,
             "p_up": Interval(0.0, 1.0, closed=True, text="between 0 and 1"),
-            "eta_up": Interval(1.0, text="above 1, so that the forward is finite"),
+            "eta_up": ABOVE_ONE,
             "eta_down": POSITIVE,
         }
 

@@ -71,3 +71,35 @@ def inverse_gaussian(square: jax.Array, choice: jax.Array, mean: Number, sharpne
     ratio = 1 + half + jnp.sqrt(half * (half + 2))  # The larger root; the smaller one would cancel.
     smaller = jax.random.uniform(choice, shape) * (1 + ratio) <= ratio
     return mean * jnp.where(smaller, 1 / ratio, ratio)
+
+
+def skewed_stable(key: jax.Array, index: Number, shape: tuple[int, ...], weight: Number = 1.0) -> jax.Array:
+    """Stable variables S that jump only upwards: log E exp(−pS) is ∓`weight`·p^`index`, for an index below or above 1.
+
+    This is the formula of Kanter (1975), and of Chambers, Mallows and Stuck (1976).
+    """
+    uniform, exponential = jax.random.split(key)
+    angle = jnp.pi * jax.random.uniform(uniform, shape, minval=jnp.finfo(float).eps)
+    ratio = abs(jnp.sin((1 - index) * angle)) / jax.random.exponential(exponential, shape)
+    log = (jnp.log(weight / jnp.sin(angle)) + (1 - index) * jnp.log(ratio)) / index
+    return jnp.sign(1 - index) * jnp.sin(index * angle) * jnp.exp(log)
+
+
+def tempered_stable(key: jax.Array, index: Number, mean: Number, shape: tuple[int, ...]) -> jax.Array:
+    """Variables T with log E exp(−pT) = `mean`·(1 − (1 + p)^`index`)/`index`, for an index below 1.
+
+    A stable S is kept with the chance exp(−S). T is a sum of so many of them that at least 1 in e is kept.
+    """
+    parts = jnp.ceil(mean / index)
+    feasible = jnp.all(parts <= _MOST_JUMPS)
+
+    def attempt(state: tuple) -> tuple:
+        key, left, total = state
+        key, draw, test = jax.random.split(key, 3)
+        stable = skewed_stable(draw, index, shape, mean / index / jnp.maximum(parts, 1.0))
+        kept = (left > 0) & ~(stable > jax.random.exponential(test, shape))  # NaN is kept, and so ends.
+        return key, left - kept, total + jnp.where(kept, stable, 0.0)
+
+    start = (key, jnp.broadcast_to(parts, shape), jnp.zeros(shape))
+    total = jax.lax.while_loop(lambda state: feasible & (state[1] > 0).any(), attempt, start)[2]
+    return jnp.where(feasible, total, jnp.nan)

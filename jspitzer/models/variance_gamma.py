@@ -15,6 +15,18 @@ from jspitzer.transforms.special import log1prel
 _TINY = 1e-30  # Keeps a quotient finite at zero, even in single precision, and changes no other number.
 
 
+def subordinated_moments(sigma: Number, scale: Number, theta: Number) -> tuple[Number, Number]:
+    """The roots of θp + σ²p²/2 = 1/`scale`, where moments end if the clock's jumps thin out like exp(−x/`scale`)."""
+    drift = scale * theta
+    root = jnp.sqrt(drift**2 + 2 * scale * sigma**2 + _TINY)
+    return -2 / (root - drift + _TINY), 2 / (root + drift + _TINY)
+
+
+def drift_ceiling(sigma: Number, scale: Number) -> Number:
+    """The θ at which they end at p = 1."""
+    return 1 / (abs(scale) + _TINY) - sigma**2 / 2
+
+
 class VarianceGamma(LevyModel):
     """Brownian motion with volatility `sigma` and drift `theta`, on a gamma clock whose variance is `nu` a year."""
 
@@ -26,7 +38,7 @@ class VarianceGamma(LevyModel):
     analytic_angle: ClassVar[float] = jnp.pi / 2
 
     def domain(self) -> dict[str, Interval]:
-        ceiling = 1 / (abs(self.nu) + _TINY) - self.sigma**2 / 2
+        ceiling = drift_ceiling(self.sigma, self.nu)
         return {
             "sigma": NON_NEGATIVE,
             "nu": NON_NEGATIVE,
@@ -42,9 +54,7 @@ class VarianceGamma(LevyModel):
         return True
 
     def moment_range(self) -> tuple[Number, Number]:
-        drift = self.nu * self.theta
-        root = jnp.sqrt(drift**2 + 2 * self.nu * self.sigma**2 + _TINY)
-        return -2 / (root - drift + _TINY), 2 / (root + drift + _TINY)
+        return subordinated_moments(self.sigma, self.nu, self.theta)
 
     def increments(self, key: jax.Array, time: Number, shape: tuple[int, ...]) -> jax.Array:
         clock_key, diffusion = jax.random.split(key)

@@ -72,7 +72,7 @@ def _differentiate(method: Method, inputs: Inputs) -> Greeks:
     _, gamma, ((value, error), gradients) = jax.jvp(delta, (market.spot,), (one,), has_aux=True)
     by_market, by_model, theta, by_factor = gradients
     variance = model.annual_variance(market.spot, contract.horizon)
-    vega = jnp.where(variance > 0, by_factor / jnp.sqrt(jnp.where(variance > 0, variance, 1.0)), 0.0)
+    vega = jnp.where(variance <= 0, 0.0, by_factor / jnp.sqrt(jnp.where(variance <= 0, 1.0, variance)))
     rhos = in_parallel(by_market.rate), in_parallel(by_market.dividend)
     return Greeks(value, by_market.spot, gamma, vega, theta, *rhos, by_model, error)
 
@@ -102,7 +102,9 @@ def _refine_greeks(methods: list[Method], inputs: Inputs, tol: float | None) -> 
             (result.gamma * spot**2, other.gamma * spot**2, _GAMMA_SLACK),
         ):
             excess = np.maximum(excess, abs(ours - theirs) / (slack * allowed * (1 + abs(ours) / inputs.scale)))
-        finite = np.isfinite(result.vega + result.theta + result.rho + result.dividend_rho)
+        # If vega alone is NaN, the model has no variance, and no grid will give it one.
+        has_slopes = np.isfinite(result.vega) | all(np.isfinite(leaf).all() for leaf in jax.tree.leaves(result.model))
+        finite = has_slopes & np.isfinite(result.theta + result.rho + result.dividend_rho)
         return Attempt(method, result, np.where(finite, excess, np.inf))
 
     return refine(methods, inputs, tol, run, "price, delta or gamma")
