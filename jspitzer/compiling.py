@@ -64,8 +64,8 @@ def _quick_options(level: int) -> dict[str, Any]:
 
 
 @functools.cache
-def _quickly_compiled(function: Callable, level: int) -> Callable:
-    return jax.jit(function, compiler_options=_quick_options(level))
+def _quickly_compiled(function: Callable, level: int, static: tuple[int, ...]) -> Callable:
+    return jax.jit(function, static_argnums=static, compiler_options=_quick_options(level))
 
 
 def _setting(name: str) -> Any:
@@ -110,11 +110,24 @@ class _LeanTracing:
 _lean_tracing = _LeanTracing()
 
 
-def start_now(function: Callable, *arguments: Any) -> Any:
+def start_now(function: Callable, *arguments: Any, static: tuple[int, ...] = ()) -> Any:
     """`function` compiled and started on concrete arguments, even while a caller is being traced."""
     with jax.core.eval_context(), _lean_tracing:
         level = 0 if _setting("jax_disable_most_optimizations") else 1
-        return _quickly_compiled(function, level)(*arguments)
+        return _quickly_compiled(function, level, static)(*arguments)
+
+
+def quick_jit(function: Callable[..., T], static: tuple[int, ...] = ()) -> Callable[..., T]:
+    """`jax.jit` with `static` arguments, by way of `start_now` whenever the others are concrete."""
+    nested = jax.jit(function, static_argnums=static)
+
+    @functools.wraps(function)
+    def wrapper(*arguments: Any) -> T:
+        if any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(arguments)):
+            return nested(*arguments)
+        return start_now(function, *arguments, static=static)
+
+    return wrapper
 
 
 def on_host(tree: T) -> T:

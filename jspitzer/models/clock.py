@@ -6,6 +6,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from jspitzer.compiling import stored
 from jspitzer.fields import Number
 from jspitzer.models.sampling import gamma, inverse_gaussian, poisson
 from jspitzer.transforms import elementary
@@ -55,9 +56,9 @@ class SquareRootClock(NamedTuple):
         v₀ψm/(1 + z) + κθr(T − m·log(1 + z)/z), in which nothing cancels as ξ or κ vanishes.
         """
         psi, b, square = self.riccati(p, s)
-        d = elementary.sqrt(square)
+        d = stored(elementary.sqrt(square))
         aligned = (b * d.conj()).real >= 0
-        root = jnp.where(aligned, 2 * psi, b - d) * elementary.reciprocal(jnp.where(aligned, b + d, self.xi**2))
+        root = stored(jnp.where(aligned, 2 * psi, b - d) * elementary.reciprocal(jnp.where(aligned, b + d, self.xi**2)))
         memory = time * exprel(-d * time)
         z = self.xi**2 / 2 * root * memory
         reverting = self.kappa * self.theta * root * (time - memory * log1prel(z))
