@@ -96,5 +96,19 @@ MODELS = {
     "variance-gamma": Listing("VarianceGamma", "vg"),
     "cgmy": Listing("CGMY"),
     "meixner": Listing("Meixner"),
+    "bilateral-gamma": Listing("BilateralGamma"),
+    "tempered-stable": Listing("TemperedStable"),
+    "normal-tempered-stable": Listing("NormalTemperedStable", "nts"),
+    "fmls": Listing("FMLS"),
+    "heston": Listing("Heston"),
+    "bates": Listing("Bates"),
+    "time-changed": Listing("TimeChanged"),
+    "regime-switching": Listing("RegimeSwitching", "regimes"),
     "cev-merton": Listing("CEVMerton"),
+}
+
+# The lists that `calibrate --model` ranks. A new model joins neither by itself, so that they keep their meaning.
+SHORTLISTS = {
+    "best": ("nig", "heston", "bates", "heston+nig"),
+    "all": ("black-scholes", "merton", "kou", "nig", "variance-gamma", "cgmy", "meixner"),
 }

@@ -1,19 +1,23 @@
 """`jspitzer calibrate`."""
 
 import os
+import sys
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
 import jspitzer as js
-from jspitzer.catalog import MODELS
+from jspitzer.catalog import MODELS, SHORTLISTS
 from jspitzer.cli import parsing
 from jspitzer.cli.messages import check_output, describe, tell, warn_if_percentage, with_flags
 from jspitzer.cli.output import print_json
-from jspitzer.cli.report import print_fit, print_ranking, summary
+from jspitzer.cli.report import misfit, print_fit, print_ranking, summary
 
-_RANKED = [name for name in MODELS if name != "cev-merton"]  # The Lévy models.
+_MODEL_HELP = (
+    f"best, to rank {', '.join(SHORTLISTS['best'])} and keep the best; all, to rank seven Lévy models; or "
+    f"{', '.join(MODELS)}; a sum of those; or several with commas."
+)
 _PICTURES = (".png", ".svg", ".pdf")
 
 Text = str | None
@@ -22,7 +26,7 @@ Texts = list[str] | None
 
 def calibrate(
     files: Annotated[list[Path], typer.Argument(metavar="FILE...", help="Quote files: CSV, TSV, text or Excel.")],
-    model: Annotated[str, typer.Option(help=f"{', '.join(MODELS)}; or several, or all, to rank.")] = "nig",
+    model: Annotated[str, typer.Option(help=_MODEL_HELP)] = "nig",
     out: Annotated[Path | None, typer.Option(help="Save the fit, or the best one, as JSON.")] = None,
     plot: Annotated[Path | None, typer.Option(help="Draw the smiles and residuals: .png, .svg or .pdf.")] = None,
     loss: Annotated[str, typer.Option(help="The errors to square: vol, price or spread.")] = "vol",
@@ -106,15 +110,25 @@ def calibrate(
         ranking = {"ranking": [summary(each, fit) for each, fit in fits.items()]} if len(names) > 1 else {}
         reading = {"quotes": len(quotes), "dropped": quotes.dropped, "notes": [*map(with_flags, quotes.notes)]}
         print_json(summary(name, best) | reading | ranking)
-        return
-    if len(names) > 1:
-        print_ranking(fits)
-    print_fit(name, best, quotes)
+    else:
+        if len(names) > 1:
+            print_ranking(fits)
+        print_fit(name, best, quotes)
+    if fault := misfit(best, quotes):
+        sys.stdout.flush()  # So that this comes last on a terminal or in a log, where a long table cannot bury it.
+        tell("warning", f"the {name} fit is poor: {fault}; {_advice(names, quotes)}")
+
+
+def _advice(names: list[str], quotes: Any) -> str:
+    if not set(names) >= set(SHORTLISTS["best"]):
+        return "try --model best"
+    weekend = "--weekend 0.1, or " if quotes.date and quotes.day_count.weekend == 1 else ""
+    return f"no model of --model best does better, so try {weekend}fewer quotes with --maturity or --moneyness"
 
 
 def _model_names(text: str) -> list[str]:
-    chosen = [parsing.choose("--model", each.strip(), [*MODELS, "all"]) for each in text.split(",")]
-    return list(dict.fromkeys(name for each in chosen for name in (_RANKED if each == "all" else [each])))
+    chosen = [parsing.model_name(each.strip(), SHORTLISTS) for each in text.split(",")]
+    return list(dict.fromkeys(name for each in chosen for name in SHORTLISTS.get(each, [each])))
 
 
 def _rates(what: str, text: str | None) -> Any:
@@ -136,7 +150,7 @@ def _ranked(names: list[str], quotes: Any, options: dict[str, Any]) -> dict[str,
     fits, failures = {}, {}
     for name in names:
         try:
-            fits[name] = js.calibrate(getattr(js, MODELS[name].name), quotes, **options)
+            fits[name] = js.calibrate(parsing.model_classes(name), quotes, **options)
         except ValueError as error:
             failures[name] = error
     if not fits:

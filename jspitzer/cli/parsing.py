@@ -2,7 +2,9 @@
 
 import re
 from collections.abc import Iterable, Sequence
+from typing import Any
 
+import jspitzer
 from jspitzer.catalog import MODELS
 
 _ABBREVIATIONS = {word: name.replace("-", "") for name, each in MODELS.items() for word in each.words.split()}
@@ -16,6 +18,17 @@ def choose(what: str, text: str, names: Iterable[str]) -> str:
         if name.replace("-", "") == _ABBREVIATIONS.get(squeezed, squeezed):
             return name
     raise ValueError(f"{what} must be one of {', '.join(names)}, but is {text!r}")
+
+
+def model_name(text: str, others: Iterable[str] = ()) -> str:
+    """The name of the model that `text` spells, or of a sum such as heston+nig; or else one of `others`."""
+    terms = text.split("+")
+    return "+".join(choose("--model", term, [*MODELS, *(others if len(terms) == 1 else ())]) for term in terms)
+
+
+def model_classes(name: str) -> tuple[Any, ...]:
+    """The class of each term of a `model_name`."""
+    return tuple(getattr(jspitzer, MODELS[term].name) for term in name.split("+"))
 
 
 def number(what: str, text: str) -> float:
@@ -43,7 +56,7 @@ def interval(what: str, text: str) -> tuple[float | None, float | None]:
 def pairs(what: str, items: Sequence[str] | None) -> dict[str, str]:
     """The `NAME=VALUE` items of a repeated flag. One item may hold several, separated by commas."""
     result: dict[str, str] = {}
-    for item in (part for each in items or () for part in re.split(r",(?=\s*\w+=)", each)):
+    for item in (part for each in items or () for part in re.split(r",(?=\s*[\w.\[\]]+=)", each)):
         name, equals, value = map(str.strip, item.partition("="))
         if not (name and equals):
             raise ValueError(f"{what} must be NAME=VALUE, but is {item!r}")

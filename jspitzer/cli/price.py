@@ -40,7 +40,7 @@ Text = str | None
 def price(
     contract: Annotated[str, typer.Argument(metavar="CONTRACT", help=f"One of {', '.join(CONTRACTS)}.")],
     fit: Annotated[list[Path] | None, typer.Option(metavar="FILE", help=FITS_HELP)] = None,
-    model: Annotated[Text, typer.Option(help=f"Instead of a fit: {', '.join(MODELS)}.")] = None,
+    model: Annotated[Text, typer.Option(help=f"Instead of a fit: {', '.join(MODELS)}; or a sum.")] = None,
     param: Annotated[list[str] | None, typer.Option(metavar="NAME=VALUE", help="A parameter of --model.")] = None,
     spot: Annotated[Float, typer.Option(help="The spot. It overrides a fit's, as do the next two.")] = None,
     rate: Annotated[Float, typer.Option(help="The interest rate, continuously compounded: 5% is 0.05.")] = None,
@@ -130,11 +130,16 @@ def _build(kind: Any, name: str, given: dict[str, Any], spell: Any) -> Any:
 
 
 def _model(model: str, param: list[str] | None) -> Any:
-    name = parsing.choose("--model", model, MODELS)
+    name = parsing.model_name(model)
     values = {key: parsing.number(f"--param {key}", text) for key, text in parsing.pairs("--param", param).items()}
     if name != "cev-merton":  # Its sigma is the volatility at a spot of 1, and may well be large.
         warn_if_percentage("sigma", [values.get("sigma", 0.0)], volatility=True)
-    return _build(getattr(js, MODELS[name].name), name, values, "--param {}".format)
+    kinds = parsing.model_classes(name)
+    if len(kinds) == 1 and all(isinstance(value, int | float) for value in kinds[0].typical.values()):
+        return _build(kinds[0], name, values, "--param {}".format)
+    from jspitzer.fitting.parameters import starting_model, with_parameters
+
+    return with_parameters(starting_model(kinds), values, name, "--param {}".format)
 
 
 def _method(text: str | None) -> Any:

@@ -5,6 +5,10 @@ from typing import Any
 from jspitzer.cli.messages import with_flags
 from jspitzer.cli.output import figure, print_table
 
+# A fit is poor if it misses the median quote by this many spreads, or the volatilities by this share of their size.
+# Good fits to index chains miss by one or two spreads and by 2% to 6%, and single Lévy models by several times that.
+_POOR_SPREADS, _POOR_SHARE = 3.0, 0.1
+
 
 def summary(name: str, fit: Any) -> dict[str, Any]:
     """What `--json` says of a fit."""
@@ -18,6 +22,20 @@ def summary(name: str, fit: Any) -> dict[str, Any]:
         "spot": fit.curve.spot,
         "expiries": [row._asdict() | {"forward": fit.curve.forward(row.maturity)} for row in fit.errors_by_expiry],
     }
+
+
+def misfit(fit: Any, quotes: Any) -> str | None:
+    """What shows a fit to be poor, in words, or None if it is not."""
+    import numpy as np
+
+    off = f"it is {100 * fit.vol_rmse:.2f} volatility points off"
+    is_far = fit.vol_rmse > _POOR_SHARE * np.mean(quotes.vol)
+    spread = quotes.ask - quotes.bid
+    if not (usable := spread > 0).any():
+        return off if is_far else None
+    spreads = np.median(abs(fit.residuals.price[usable]) / spread[usable])
+    inside = f"{off}, with {fit.inside_spread:.0%} of its prices inside their spreads"
+    return inside if spreads > _POOR_SPREADS or (is_far and fit.inside_spread < 0.5) else None
 
 
 _ERRORS = ("price RMSE", "vol RMSE", "inside spread")

@@ -11,7 +11,7 @@ from jspitzer.entry import entry_point
 from jspitzer.fields import Number, Times, backend
 from jspitzer.fitting.fit import Fit, Residuals, root_mean_square
 from jspitzer.fitting.loop import Settings
-from jspitzer.fitting.parameters import starting_model
+from jspitzer.fitting.parameters import Start, starting_model
 from jspitzer.fitting.progress import Progress, progress_bar
 from jspitzer.fitting.search import Outcome, Search
 from jspitzer.fitting.space import Space
@@ -27,7 +27,7 @@ _MAX_PIECES = 8  # Each piece adds to the compilation of every later price, and 
 
 @entry_point
 def calibrate(
-    model_or_class: Model | type[Model],
+    model_or_class: Start | tuple[Start, ...],
     quotes: Any,
     *,
     loss: str = "vol",
@@ -45,7 +45,7 @@ def calibrate(
     """The model that best matches `quotes`, by least squares. The result is differentiable in the quotes.
 
     Args:
-        model_or_class: A class, which needs no guess, or an instance to start from.
+        model_or_class: A class, which needs no guess, or an instance to start from; or a tuple of those, for their sum.
         quotes: `Quotes`; or, for any contract that `price` takes, `(contract, market, price)` or
             `(contract, market, bid, ask)`, or a list of those.
         loss: The errors to square: "vol" in implied volatility, "price", or "spread" in units of ask less bid.
@@ -66,7 +66,8 @@ def calibrate(
     if loss not in LOSSES:
         raise ValueError(f"loss= must be 'vol', 'price' or 'spread', but is {loss!r}")
     weights = checked_weights(weights, len(quotes.maturity))
-    default_starts = _STARTS if optimizer is None and start is not model_or_class else 1
+    terms = model_or_class if isinstance(model_or_class, tuple) else (model_or_class,)
+    default_starts = _STARTS if optimizer is None and any(isinstance(term, type) for term in terms) else 1
     starts = _count("starts", starts, _MAX_STARTS) or default_starts
     settings = Settings.of(optimizer, _count("max_steps", max_steps, _MAX_STEPS))
     space = Space.of(start, fixed, bounds)

@@ -9,6 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 import optax
 
+from jspitzer.compiling import quick_jit
 from jspitzer.fields import Number
 from jspitzer.fitting.marquardt import LEVENBERG_MARQUARDT, damped_step
 from jspitzer.fitting.objective import Objective, Point
@@ -82,12 +83,12 @@ def step(optimizer: Any, problem: Objective, state: State) -> State:
     return State(x, memory, best, jnp.where(better, 0, state.idle + 1))
 
 
-@functools.partial(jax.jit, static_argnums=0)
+@functools.partial(quick_jit, static=(0,))
 def _begin(optimizer: Any, problem: Objective, starts: jax.Array) -> State:
     return jax.vmap(functools.partial(initial_state, optimizer, problem))(starts)
 
 
-@functools.partial(jax.jit, static_argnums=0)
+@functools.partial(quick_jit, static=(0,))
 def _advance(optimizer: Any, problem: Objective, states: State, count: Any, until: Any, patience: Any) -> tuple:
     """Step every start until the race is over or `count` is `until`. Also gives the best point of them all."""
 

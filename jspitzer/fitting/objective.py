@@ -17,6 +17,7 @@ from jspitzer.fitting.targets import Target
 _NEAR, _EDGE, _LIMIT = 1e1, 1e3, 1e5
 # The loss flattens exponentially towards an edge, so it balances a pull of this strength at about 0.1% of the RMSE.
 _PULL = 1e-4
+_FLOOR_PULL = 0.05  # Below a model's floor. It costs a fit that would run on to zero about 0.5% of its RMSE.
 _SLIP = 0.25  # A coordinate that would move this far without the pull is held by the pull, not by the quotes.
 
 
@@ -43,7 +44,7 @@ class Point(NamedTuple):
 
 
 class Objective(NamedTuple):
-    """The loss Σr²·(1 + κΣ|a|³), where r are the target's residuals and a is each coordinate's distance from home.
+    """The loss Σr²·(1 + κΣ|a|³), where r are the target's residuals and a is a distance from home, or below a floor.
 
     Best fits often lie at an edge, where paths are hard to price and the loss is flat. The second factor stops a
     parameter short of it, at next to no cost. It cannot move an exact fit, and moves an ordinary one by far
@@ -60,18 +61,21 @@ class Objective(NamedTuple):
         """The coordinates that may be tried."""
         return self.home.widened(_LIMIT)
 
-    @property
-    def _pull(self) -> np.ndarray:
-        """κ. A parameter that the caller has bounded is free to reach its bounds."""
-        return _PULL * ~self.space.is_bounded / len(self.space.names)
+    def _pulls(self, x: Number) -> tuple[jax.Array, np.ndarray, np.ndarray]:
+        """Each distance a, its κ, and the coordinate that it holds back. One that the caller bounded is left free."""
+        count, shortfalls = len(self.space.names), self.space.shortfalls(x)
+        distances = jnp.hstack([x - self.home.nearest(x), *(-each for each in shortfalls.values())])
+        strengths = np.r_[_PULL * ~self.space.is_bounded / count, np.full(len(shortfalls), _FLOOR_PULL)]
+        return distances, strengths, np.array([*range(count), *shortfalls])
 
-    def _astray(self, x: Number) -> jax.Array:
-        return x - self.home.nearest(x)
+    def _penalty(self, x: Number) -> jax.Array:
+        distances, strengths, _ = self._pulls(x)
+        return jnp.sum(strengths * abs(distances) ** 3)
 
     def residuals(self, x: Number) -> tuple[jax.Array, jax.Array]:
         """The numbers whose squares sum to the loss, and the model's prices."""
         prices = self.target.prices(self.space.model(x), self.methods)
-        return self.target.residuals(prices) * jnp.sqrt(1 + jnp.sum(self._pull * abs(self._astray(x)) ** 3)), prices
+        return self.target.residuals(prices) * jnp.sqrt(1 + self._penalty(x)), prices
 
     def loss_and_prices(self, x: Number) -> tuple[jax.Array, jax.Array]:
         """The loss, which is NaN where the model is invalid or cannot be priced, and the model's prices."""
@@ -80,12 +84,14 @@ class Objective(NamedTuple):
 
     def pull_curvature(self, x: Number, loss: Number) -> jax.Array:
         """What 2JᵀJ misses of the Hessian: the pull's own curvature, and that of an exponential which balances it."""
-        astray = abs(self._astray(x))
-        return jnp.diag(3 * loss * self._pull * astray * (2 + astray))
+        (distances, strengths, _), slopes = self._pulls(x), jax.jacfwd(lambda x: self._pulls(x)[0])(x)
+        weights = 3 * loss * strengths * abs(distances) * (2 + abs(distances))
+        return jnp.sum(weights[:, None, None] * slopes[:, :, None] * slopes[:, None, :], axis=0)
 
     def at_edge(self, point: Point) -> jax.Array:
         """Which coordinates of a minimum are at an edge, or would run on towards one but for the pull."""
-        astray = self._astray(point.x)
-        slip = damped_step(-3 * point.loss * self._pull * astray * abs(astray), point.curvature)
+        distances, _, held = self._pulls(point.x)
+        slip = damped_step(-point.loss * jax.grad(self._penalty)(point.x), point.curvature)
         far, very_far = (self.home.widened(factor).excludes(point.x) for factor in (_NEAR, _EDGE))
-        return very_far | (far & (jnp.sign(astray) * slip > _SLIP))
+        suspect = jnp.append(far, np.ones(len(held) - len(far), bool))
+        return very_far.at[held].max(suspect & (jnp.sign(distances) * slip[held] > _SLIP))

@@ -4,15 +4,19 @@ import dataclasses
 import functools
 import inspect
 import math
+import operator
 import re
-from collections.abc import Mapping
-from typing import Any, NamedTuple
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple, TypeAlias
 
 import jax
 import numpy as np
 
 from jspitzer.fields import Number, as_number, is_whole
 from jspitzer.models import Model
+from jspitzer.models.modulated import SUM_RULE
+
+Start: TypeAlias = Model | type[Model]
 
 
 class Parameter(NamedTuple):
@@ -28,8 +32,9 @@ class Parameter(NamedTuple):
         return self.name.rpartition(".")[2]
 
     def owner(self, model: Any) -> Any:
-        """The part of `model` that holds the parameter; None inside a function or another container of the caller's."""
-        return functools.reduce(_child, self.path[:-1], model)
+        """The part of `model` whose field holds the parameter; None inside a container of the caller's."""
+        fields = [n for n, key in enumerate(self.path) if isinstance(key, jax.tree_util.GetAttrKey)]
+        return functools.reduce(_child, self.path[: max(fields, default=0)], model)
 
 
 def _child(node: Any, key: Any) -> Any:
@@ -48,15 +53,35 @@ def named_parameters(model: Any) -> dict[Parameter, Number]:
     }
 
 
-def starting_model(model: Model | type[Model]) -> Model:
-    """`model` itself, or the typical instance of a class."""
+def starting_model(model: Start | tuple[Start, ...]) -> Model:
+    """`model` itself, the typical instance of a class, or the sum of a tuple of those."""
+    if isinstance(model, tuple) and model:
+        terms = list(map(starting_model, model))
+        try:
+            return functools.reduce(operator.add, terms)
+        except TypeError:
+            names = " and ".join(type(term).__name__ for term in terms)
+            raise ValueError(f"{names} cannot be added: {SUM_RULE}") from None
     if isinstance(model, Model):
         return model
     if not (inspect.isclass(model) and issubclass(model, Model)):
-        raise ValueError(f"model must be a class such as NIG, or an instance to start from, but is {model!r}")
+        raise ValueError(
+            f"model must be a class such as NIG, an instance to start from, or a tuple to add, but is {model!r}"
+        )
     if not model.typical:
         raise ValueError(f"{model.__name__} has no `typical` parameters, so calibrate needs an instance to start from")
     return model(**model.typical)
+
+
+def with_parameters(model: Model, values: Mapping[str, float], name: str, spell: Callable[[str], str]) -> Model:
+    """A model of the same form with all new `values`, by full name or by a short one that only one parameter has."""
+    parameters = list(named_parameters(model))
+    fields = [each.field for each in parameters]
+    shortest = {each.name: each.field if fields.count(each.field) == 1 else each.name for each in parameters}
+    given = {shortest.get(key, key): value for key, value in values.items()}
+    if len(given) < len(values) or given.keys() != set(shortest.values()):
+        raise ValueError(f"{name} takes each of {', '.join(map(spell, shortest.values()))} once, and no others")
+    return jax.tree.unflatten(jax.tree.structure(model), [given[key] for key in shortest.values()])
 
 
 def is_optional(owner: Any, field: str) -> bool:

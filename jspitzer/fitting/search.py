@@ -8,7 +8,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jspitzer.compiling import on_host
+from jspitzer.compiling import on_host, quick_jit
 from jspitzer.engines.base import Method
 from jspitzer.engines.contour import Contour
 from jspitzer.fields import Number, is_double, known
@@ -17,7 +17,7 @@ from jspitzer.fitting.loop import Settings, minimise
 from jspitzer.fitting.objective import Objective, Point
 from jspitzer.fitting.space import Box, Space
 from jspitzer.fitting.targets import Target
-from jspitzer.models import AdditiveModel, Model
+from jspitzer.models import FourierModel, Model
 from jspitzer.pricing import AccuracyWarning, plan, value
 from jspitzer.pricing.complaints import collected_complaints, complain
 from jspitzer.pricing.evaluation import nan_unless
@@ -69,7 +69,7 @@ class Search(NamedTuple):
         """Fit on fixed sizes, price the answer on refined ones, and fit again on those if it makes a difference."""
         home, starts, model = on_host(_starts(space, self.starts))
         _check_start(space, model)
-        quick = self.method is None and target.vol is not None and isinstance(model, AdditiveModel)
+        quick = self.method is None and target.vol is not None and isinstance(model, FourierModel)
         methods, steps = (Contour(nodes=_NODES),) if quick else self._refine(plan, target, model), 0
         for _ in range(1 + _REFITS):
             problem = Objective(space, target, methods, home)
@@ -99,7 +99,7 @@ class Search(NamedTuple):
             return tuple(function(terms, model, market, method=self.method) for terms, market in target.groups)
 
 
-@functools.partial(jax.jit, static_argnums=1)
+@functools.partial(quick_jit, static=(1,))
 def _starts(space: Space, count: int) -> tuple[Box, jax.Array, Model]:
     """The space's home; `count` points, first the given start and then random ones ever further out; the first model.
 
@@ -113,7 +113,7 @@ def _starts(space: Space, count: int) -> tuple[Box, jax.Array, Model]:
     return space.home(), starts, space.model(starts[0])
 
 
-@jax.jit
+@quick_jit
 def _estimate(problem: Objective, point: Point) -> tuple[Model, jax.Array, jax.Array]:
     """The model at `point`, the standard errors of its parameters, and which of them are at an edge."""
     at_edge, quotes = problem.at_edge(point), jnp.sum(problem.target.weight > 0)

@@ -168,6 +168,16 @@ class Space(Record):
             jnp.where(logarithmic, jnp.maximum(typical, other), reach),
         )
 
+    def shortfalls(self, x: Number) -> dict[int, jax.Array]:
+        """For each coordinate that has a floor, and no bounds of the caller's, log(floor / value) if it is positive."""
+        model, shortfalls = self.model(x), {}
+        for n, (parameter, bounded) in enumerate(self.coordinates):
+            owner = parameter.owner(model)
+            if isinstance(owner, Model) and parameter.field in owner.floors() and not any(bounded):
+                ratio = owner.floors()[parameter.field] / getattr(owner, parameter.field)
+                shortfalls[n] = jnp.log(jnp.maximum(ratio, 1.0))
+        return shortfalls
+
     def allows(self, x: Number) -> jax.Array:
         """Whether the model at `x` is valid. It may not be, if a fixed parameter constrains a free one."""
         model = self.model(x)

@@ -18,6 +18,7 @@ from jspitzer.files.daycount import ACT_365, DayCount
 from jspitzer.fitting.parameters import named_parameters
 from jspitzer.fitting.targets import LOSSES
 from jspitzer.models import Model
+from jspitzer.models.regimes import Switching
 from jspitzer.quotes.curve import Curve
 
 FORMAT, VERSION = "jspitzer fit", 2  # Version 2 adds the day count. A fit in Act/365 is still saved as version 1.
@@ -35,7 +36,7 @@ def plain(value: Any) -> Any:
         return {"name": kind.__name__, **origin, "parameters": plain(_fields(value))}
     if isinstance(value, Mapping):
         return {name: plain(each) for name, each in value.items()}
-    if isinstance(value, Times | np.ndarray | np.generic | jax.Array):
+    if isinstance(value, Times | Switching | np.ndarray | np.generic | jax.Array):
         value = np.asarray(value).tolist()
     if isinstance(value, list | tuple):
         return [plain(each) for each in value]

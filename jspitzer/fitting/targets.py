@@ -7,6 +7,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from jspitzer.compiling import quick_jit
 from jspitzer.contracts import Contract, European
 from jspitzer.engines.base import Method
 from jspitzer.fields import Number, Record, Rule, as_number, backend, batch_shape, is_double, known, non_negative
@@ -132,7 +133,7 @@ def _vol(calls: Any, market: Market, prices: Number) -> Number:
     return vols if isinstance(vols, jax.core.Tracer) else np.asarray(vols)
 
 
-@jax.jit
+@quick_jit
 def _floored_vol(calls: Any, market: Market, prices: Number) -> jax.Array:
     """The implied volatility of calls, once a time value v is raised to v + ε·exp(−v/ε).
 

@@ -26,6 +26,10 @@ class Bates(Overlaid):
     def domain(self) -> dict[str, Interval]:
         return {**HESTON_DOMAIN, "intensity": NON_NEGATIVE, "jump_mean": REAL, "jump_std": NON_NEGATIVE}
 
+    def floors(self) -> dict[str, Number]:
+        """Jumps more alike than this leave the wings of a contour less than half their usual angle."""
+        return {"jump_std": 0.3 * abs(self.jump_mean)}
+
     def parts(self) -> tuple[Heston, Merton]:
         heston = Heston.unchecked(v0=self.v0, kappa=self.kappa, theta=self.theta, xi=self.xi, rho=self.rho)
         jumps = Merton.unchecked(sigma=0.0, intensity=self.intensity, jump_mean=self.jump_mean, jump_std=self.jump_std)

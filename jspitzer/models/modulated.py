@@ -15,6 +15,8 @@ from jspitzer.models.base import FourierModel, Mixture
 from jspitzer.models.black_scholes import BlackScholes
 from jspitzer.models.levy import LevyModel, Sum
 
+SUM_RULE = "a sum takes Lévy models and at most one stochastic-volatility model"
+
 
 class States(NamedTuple):
     """A hidden state as M values, so that E exp(iuX_T) = `start` · exp(T·Ψ(u)) · 1 with Ψ = `matrix`.
@@ -106,7 +108,7 @@ class ModulatedSum(Overlaid):
     def __check_init__(self) -> None:
         modulated, levy = self._split()
         if len(modulated) != 1 or not levy or len(levy) + 1 != len(self.models):
-            raise ValueError("a sum takes Lévy models and at most one stochastic-volatility model")
+            raise ValueError(SUM_RULE)
 
     def _split(self) -> tuple[list[ModulatedModel], list[LevyModel]]:
         modulated = [model for model in self.models if isinstance(model, ModulatedModel)]

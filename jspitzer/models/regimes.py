@@ -1,5 +1,6 @@
 """Lévy models that take turns at random."""
 
+import dataclasses
 import functools
 from collections.abc import Iterator, Sequence
 from typing import Any, ClassVar
@@ -9,7 +10,8 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jspitzer.fields import Number, Rule, Whole, as_number, non_negative
+from jspitzer.fields import Number, Rule, as_number
+from jspitzer.models.base import NON_NEGATIVE, Interval
 from jspitzer.models.levy import LevyModel
 from jspitzer.models.modulated import ModulatedModel, States
 from jspitzer.models.nig import NIG
@@ -19,10 +21,33 @@ _BALANCE = 1e-6  # A row of a generator sums to 0 within this share of its size,
 _MOST_SWITCHES = 1e5  # Each is a pass over the paths, so more than this gives NaN rather than a wait without end.
 
 
-class Switching(Whole):
-    """The generator of a Markov chain: `rates[i][j]` switches a year from i to j. The diagonal, None here, follows."""
+@jax.tree_util.register_pytree_with_keys_class
+@dataclasses.dataclass(frozen=True, repr=False)
+class Switching:
+    """The generator of a Markov chain: `rates[i][j]` switches a year from i to j. The diagonal, None here, follows.
+
+    Each rate is a leaf, and so a parameter, whose name in its model is like "generator[0][1]".
+    """
 
     rates: tuple[tuple[Number, ...], ...]
+
+    def tree_flatten_with_keys(self) -> tuple[list, None]:
+        return [(jax.tree_util.SequenceKey(i), row) for i, row in enumerate(self.rates)], None
+
+    @classmethod
+    def tree_unflatten(cls, _: None, rows: Sequence) -> "Switching":
+        return cls(tuple(rows))
+
+    def __getitem__(self, row: int) -> tuple[Number, ...]:
+        return self.rates[row]
+
+    def __repr__(self) -> str:
+        plain = all(isinstance(rate, float) for rate in jax.tree.leaves(self))
+        return repr(self.matrix.tolist() if plain else self.rates)
+
+    def named(self) -> dict[str, Number]:
+        """The rates, by their names in a model."""
+        return {f"generator{jax.tree_util.keystr(path)}": rate for path, rate in jax.tree.leaves_with_path(self)}
 
     @classmethod
     def of(cls, generator: Any, size: int) -> "Switching":
@@ -77,9 +102,11 @@ class RegimeSwitching(ModulatedModel):
     def analytic_angle(self) -> float:  # type: ignore[override]
         return min(model.analytic_angle for model in self.models)
 
+    def domain(self) -> dict[str, Interval]:
+        return dict.fromkeys(self.generator.named(), NON_NEGATIVE)
+
     def rules(self) -> Iterator[Rule]:
-        for i, row in enumerate(self.generator.rates):
-            yield from (non_negative(f"generator[{i}][{j}]", rate) for j, rate in enumerate(row) if i != j)
+        yield from (NON_NEGATIVE.rule(name, rate) for name, rate in self.generator.named().items())
         for model in self.models:
             yield from model.rules()
 

@@ -64,6 +64,42 @@ def test_a_model_that_holds_a_function_is_refused_and_the_old_file_stays(tmp_pat
     assert path.read_text() == "old" and len(list(tmp_path.iterdir())) == 1
 
 
+NIG, HESTON = js.NIG(9, -5, 0.22), js.Heston(0.04, 1.5, 0.04, 0.3, -1)
+
+
+@pytest.mark.parametrize(
+    "model",
+    [
+        NIG + HESTON,
+        js.Bates(**js.Bates.typical),
+        js.TimeChanged(NIG + js.FMLS(0.1, 1.5), 2, 1, 1.5),
+        js.RegimeSwitching([[-0.3, 0.1, 0.2], [0, 0, 0], [1, 2, -3]], [NIG, js.BlackScholes(0.2), NIG], start=2),
+    ],
+    ids=lambda model: type(model).__name__,
+)
+def test_models_of_several_parts_survive(model, tmp_path):
+    fit = js.Fit.load(VERSION_1).replace(model=model)
+    fit.save(tmp_path / "fit.json")
+    assert_same(js.Fit.load(tmp_path / "fit.json"), fit)
+
+
+def test_a_users_class_loads_as_itself_though_a_built_in_model_has_its_name(tmp_path):
+    class BilateralGamma(js.LevyModel):
+        shape: float
+
+        def exponent(self, u):
+            return -self.shape * jax.numpy.log(1 + (u / 20) ** 2)
+
+        def moment_range(self):
+            return -20, 20
+
+    path = edited(tmp_path, model={"name": "BilateralGamma", "module": "__main__", "parameters": {"shape": 4.0}})
+    assert js.Fit.load(path).model == BilateralGamma(4.0)
+    for model in (BilateralGamma(4.0), js.BilateralGamma(4, 20, 4, 20)):
+        js.Fit.load(VERSION_1).replace(model=model).save(path)
+        assert js.Fit.load(path).model == model
+
+
 def test_loading_imports_nothing(tmp_path, monkeypatch):
     (tmp_path / "their_models.py").write_text("")
     monkeypatch.syspath_prepend(tmp_path)
@@ -79,7 +115,7 @@ def test_loading_imports_nothing(tmp_path, monkeypatch):
         ({"version": 2}, "lacks the entry 'day_count'"),
         ({"version": 2, "day_count": {"weekend": 2, "holidays": []}}, "weekend= must be"),
         ({"format": "other"}, "not a saved fit"),
-        ({"model": {"name": "Heston", "parameters": {}}}, "'Heston' is not a built-in model"),
+        ({"model": {"name": "SABR", "parameters": {}}}, "'SABR' is not a built-in model"),
         ({"model": {"name": "BlackScholes", "parameters": {"sigma": -1}}}, "sigma must be non-negative"),
         ({"model": {"name": "BlackScholes", "parameters": {"sigma": [0.1, 0.2]}}}, "one number"),
         ({"model": {"name": "BlackScholes"}}, "lacks the entry 'parameters'"),
