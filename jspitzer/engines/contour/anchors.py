@@ -13,7 +13,7 @@ import jax.numpy as jnp
 from jspitzer.compiling import stored
 from jspitzer.fields import Number
 from jspitzer.transforms import elementary
-from jspitzer.transforms.contours import BOTH, Integral, with_conjugate
+from jspitzer.transforms.contours import BOTH, UPPER, Integral, row, with_conjugate
 from jspitzer.transforms.sinh import SinhContours
 
 _SIDES = BOTH[:, 0]
@@ -26,7 +26,6 @@ class Anchors:
         self.contours, self.places, nodes = contours, places, contours.right_nodes()
         self.nodes = _with_poles(nodes, 0.0, -1j)
         self.log_filter = _with_poles(with_conjugate(contours.log_filter), 0.0, 0.0)
-        self.along, self.across = (contours.on_real(_SIDES, onto_itself=itself) for itself in (True, False))
         # The transforms of 1 above the anchor, and of exp(x − l) below it.
         self.rise, self.fall = stored((elementary.reciprocal(1j * nodes), elementary.reciprocal(1 - 1j * nodes)))
 
@@ -41,23 +40,33 @@ class Anchors:
         terms = cash[:, None, None] * self.rise - (shares * jnp.exp(self.places))[:, None, None] * self.fall
         return jnp.pad(terms, ((0, 0), (0, 0), (0, 1))) + self.affine(amounts[0, 0], amounts[-1, 1])
 
-    def below(self, index: Number) -> Callable[[jax.Array], jax.Array]:
+    def below(self, index: Number, side: int) -> Callable[..., jax.Array]:
         """The map that keeps the part of a function below one of the places. It is Plemelj's projection.
 
         Terms anchored above that place are seen from it on the lower contour, where their shift decays, and leave
-        their part below. Those beneath are seen on the upper contour, and lose their part above.
+        their part below. Those beneath are seen on the upper contour, and lose their part above. The place's own term
+        is seen on the `side` where the spot belongs. Unless `both` are asked for, it is right on that contour alone.
         """
         gaps, is_pole = (self.places[index] - self.places)[:, None, None], _with_poles(0 * self.rise, 1, 1) != 0
-        decays = ((gaps > 0) == (_SIDES > 0)) | is_pole
+        is_own = (jnp.arange(len(self.places)) == index)[:, None, None]
+        is_beneath = jnp.where(gaps == 0, is_own == (side == UPPER), gaps > 0)
+        decays = (is_beneath == (_SIDES == UPPER)) | is_pole
         shifts = stored(decays * elementary.exp_of_few(1j * self.nodes * jnp.where(decays, gaps, 0.0)))
-        stays, is_own = (gaps > 0) & ~is_pole, (jnp.arange(len(self.places)) == index)[:, None, None]
 
-        def keep(function: jax.Array) -> jax.Array:
+        along, across, along_own, across_other = (
+            self.contours.on_real(source, onto_itself=itself)
+            for source, itself in ((_SIDES, True), (_SIDES, False), (side, True), (-side, False))
+        )
+
+        def keep(function: jax.Array, *, both: bool = True) -> jax.Array:
             seen = (function * shifts).sum(0)
             sources, (cash, shares) = seen[:, :-1], seen[:, -1].real
-            new = _SIDES * (self.along(sources) - sources + self.across(sources)[::-1])
+            if both:
+                new = _SIDES * (along(sources) - sources + across(sources)[::-1])
+            else:
+                new = side * (along_own(sources[row(side)]) - sources[row(side)] + across_other(sources[row(-side)]))
             own = _with_poles(new - cash * self.rise + shares * self.fall, cash, 0.0)
-            return jnp.where(is_own, own, jnp.where(stays, function, 0.0))
+            return jnp.where(is_own, own, 0.0) + jnp.where(is_beneath & ~is_pole, function, 0.0)
 
         return keep
 

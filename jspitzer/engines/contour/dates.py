@@ -1,22 +1,25 @@
 """Date by date on contours, for schedules, curves, piecewise models and stochastic volatility."""
 
+from functools import partial
 from typing import TYPE_CHECKING
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 
 from jspitzer.contracts import Contract, Corridor, Dated, Value
 from jspitzer.contracts.base import CONTINUOUS
 from jspitzer.engines.base import Valuation
 from jspitzer.engines.contour.anchors import Anchors
 from jspitzer.engines.contour.placement import FADING, HEADROOM, Site
-from jspitzer.engines.contour.survey import Survey
+from jspitzer.engines.contour.survey import CLOSE_ANGLES, Survey
 from jspitzer.engines.shared.continuous import continuously
 from jspitzer.engines.shared.identities.barrier import barrier_batch
 from jspitzer.engines.shared.identities.task import Batch, Task
 from jspitzer.engines.shared.induction import Grid, roll_back
 from jspitzer.engines.shared.steps import Steps
 from jspitzer.fields import Number
+from jspitzer.transforms.contours import LOWER, UPPER
 from jspitzer.transforms.sinh import SinhContours
 from jspitzer.walk import States, Walk
 
@@ -24,7 +27,9 @@ if TYPE_CHECKING:
     from jspitzer.engines.contour.method import Contour
 
 _SURVEYED = 512  # Beyond so many steps, several are surveyed as one.
-_STATES_ANGLE = 0.5  # Within this angle the matrix exponents of real fits grow no faster than their survey says.
+_OUTLAST = 3.0  # Contours end where this many steps are dead. What one step leaves there is too fine to matter.
+# A matrix exponent grows far less than its survey says, and was measured to allow this angle and this headroom.
+_STATES_ANGLE, _STATES_HEADROOM = 0.65, 3 * HEADROOM
 
 
 class ContourGrid(Grid):
@@ -41,7 +46,9 @@ class ContourGrid(Grid):
         self.anchors = Anchors(contours, jnp.log(jnp.sort(levels) / self.unit))
         self.moves = walk.moves(self.anchors.nodes, self.anchors.log_filter, steps.lengths, states)
         ranks = dict(zip(contract.levels, jnp.argsort(jnp.argsort(levels)), strict=True))
-        self.below = {name: self.anchors.below(rank) for name, rank in ranks.items() if name in ("lower", "upper")}
+        sides = {"lower": UPPER, "upper": LOWER}
+        self.forgets = isinstance(contract, Corridor)  # Beyond its barriers a value does not depend on them.
+        self.below = {name: self.anchors.below(ranks[name], side) for name, side in sides.items() if name in ranks}
 
     def represent(self, breaks: jax.Array, amounts: jax.Array) -> Value:
         return self.anchors.piecewise(amounts * jnp.array([1.0, self.unit]))
@@ -50,8 +57,14 @@ class ContourGrid(Grid):
         return self.anchors.affine(cash, shares * self.unit)
 
     def within(self, value: Value, lower: Number = None, upper: Number = None) -> Value:
-        kept = value if upper is None else self.below["upper"](value)
-        return kept if lower is None else kept - self.below["lower"](value)
+        def cut(value: Value, *, both: bool) -> Value:
+            kept = value if upper is None else self.below["upper"](value, both=both)
+            return kept if lower is None else kept - self.below["lower"](value, both=both)
+
+        if not self.forgets:
+            return cut(value, both=True)
+        # Only today's spot can look at a barrier from outside.
+        return jax.lax.cond(self.number == 1, partial(cut, both=True), partial(cut, both=False), value)
 
     def back(self, value: Value) -> Value:
         return self.moves.back(value, self.time, self.step.following)
@@ -82,14 +95,16 @@ class DatesTask(Task[Dated]):
         edges = jnp.append(jnp.append(0.0, steps.time)[:: -(-len(steps.time) // _SURVEYED)], maturity)
         is_step = edges[1:] > edges[:-1]
         starts, ends = jnp.where(is_step, edges[:-1], edges[0]), jnp.where(is_step, edges[1:], edges[1])
-        survey = Survey.of(lambda u: jax.lax.stop_gradient(walk.highest_exponent(u, starts, ends, states)))
+        exponent = partial(walk.highest_exponent, starts=starts, ends=ends, states=states)
+        headroom, limit = (HEADROOM, np.pi / 2) if states is None else (_STATES_HEADROOM, _STATES_ANGLE)
         return Site(
-            survey,
-            HEADROOM / maturity + jnp.maximum(walk.carry(0.0, maturity) / maturity, 0.0),
+            Survey.of(exponent, angles=CLOSE_ANGLES),
+            (headroom + jnp.maximum(walk.carry(0.0, maturity), 0.0)) / maturity,
             FADING / self.method.batch.clearance,
             self.method.is_rival,
-            interval=jnp.min(steps.lengths, where=steps.lengths > 0, initial=maturity),
-            limit=min(walk.analytic_angle, _STATES_ANGLE) if walk.has_states else walk.analytic_angle,
+            interval=_OUTLAST * jnp.min(steps.lengths, where=steps.lengths > 0, initial=maturity),
+            limit=min(walk.analytic_angle, limit),
+            dates=len(steps.time),
         )
 
     def solve(self) -> Valuation:

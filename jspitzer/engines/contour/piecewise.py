@@ -168,7 +168,7 @@ def _growth(walk: Walk) -> jax.Array:
 
 def _beyond(anchors: Anchors, index: Number, side: int) -> Callable[[jax.Array], jax.Array]:
     """The map that keeps what is beyond a barrier, for rows of complex functions on whole contours."""
-    below = jax.vmap(jax.vmap(anchors.below(index)))
+    below = jax.vmap(jax.vmap(anchors.below(index, side)))
 
     def keep(values: jax.Array) -> jax.Array:
         real, imaginary = whole(below(real_part(jnp.stack([values, -1j * values]))))

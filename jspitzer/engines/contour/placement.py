@@ -8,7 +8,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jspitzer.engines.contour.survey import ANGLES, RADII, Survey, farthest
+from jspitzer.engines.contour.survey import RADII, Survey, farthest
 from jspitzer.fields import Number, Record, is_double
 from jspitzer.transforms.sinh import Shape, SinhContours
 
@@ -52,7 +52,8 @@ class Site(Record):
     They keep to where the surveyed exponent is below `ceiling` or past `bypass`, and within the angle `limit`.
     Integrands keep their size out to `plateau`. They end where the characteristic function over `interval` does, unless
     they have an algebraic `tail`, which may be steep beyond where that over `horizon` does. The poles lie `half_width`
-    from the centre. A `rival` bends a tenth less, so that it errs differently and a little more.
+    from the centre. A `rival` bends a tenth less, so that it errs differently and a little more. A recursion
+    that crosses between the contours on each of many `dates` gathers an error from each.
     """
 
     survey: Survey
@@ -66,16 +67,17 @@ class Site(Record):
     limit: float = eqx.field(static=True, kw_only=True)
     tail: bool = eqx.field(static=True, kw_only=True, default=False)
     may_level: bool = eqx.field(static=True, kw_only=True, default=True)
+    dates: int = eqx.field(static=True, kw_only=True, default=0)
 
     def lay(self, count: int) -> tuple[SinhContours, jax.Array]:
         """Contours of `count` nodes a half, and their expected error. No exact integral depends on where they lie."""
         site = jax.lax.stop_gradient(self)
         shape = _best_shape(site, count)
-        return SinhContours.of(shape, count, -site.half_width), _expected_error(shape)
+        return SinhContours.of(shape, count, -site.half_width), _expected_error(shape, site.dates)
 
     def expected_errors(self, counts: jax.Array) -> jax.Array:
         """The expected error for each count of nodes."""
-        return jax.vmap(lambda count: _expected_error(_best_shape(self, count)))(counts)
+        return jax.vmap(lambda count: _expected_error(_best_shape(self, count), self.dates))(counts)
 
     def angle_and_scale(self, angle: Number) -> tuple[jax.Array, jax.Array]:
         """The scale puts the poles well outside the strip, since their residues dwarf the integrand on its edges."""
@@ -107,8 +109,9 @@ def _best_shape(site: Site, count: Number) -> Shape:
 
 def _bent(site: Site, count: Number, faults: jax.Array, cutoff: Number, plateau: Number, tail: _Tail) -> Shape:
     """Plain sinh contours, along the widest ray that has no fault on it or inside it."""
-    inside = np.append(ANGLES[1:], ANGLES[-1] / 8)  # With no clear ray, a token angle shows as a large error.
-    widest = np.max(ANGLES[site.limit > ANGLES], initial=inside[-1]).item()
+    angles = site.survey.angles
+    inside = np.append(angles[1:], angles[-1] / 8)  # With no clear ray, a token angle shows as a large error.
+    widest = np.max(angles[site.limit > angles], initial=inside[-1]).item()
     angle, scale = site.angle_and_scale(
         jnp.min(jnp.where(faults, jnp.asarray(inside, float)[:, None], widest), initial=widest)
     )
@@ -116,7 +119,13 @@ def _bent(site: Site, count: Number, faults: jax.Array, cutoff: Number, plateau:
     end = jnp.inf if site.tail else jnp.log(1 + 2 * cutoff / scale)
     digits = jnp.clip(budget / end, tail.digits(budget, easing), _most_digits())
     length, onset, pace = tail.after(easing, digits)
-    return Shape(angle, scale, jnp.minimum(length, end), onset, pace, digits, cutoff)
+    length = jnp.minimum(length, end)
+    if site.dates:  # Every node counts, so they end just where the growing steps reach the cutoff: by Newton's method.
+        for _ in range(4):
+            growth = jnp.exp((length - onset) / pace)
+            length -= jnp.maximum(length + pace * growth - end, 0.0) / (1 + growth)
+        digits = jnp.minimum(budget / length, _most_digits())
+    return Shape(angle, scale, length, onset, pace, digits, cutoff)
 
 
 def _level(site: Site, count: Number, faults: jax.Array, cutoff: Number, plateau: Number, to_beat: Number) -> Shape:
@@ -125,8 +134,8 @@ def _level(site: Site, count: Number, faults: jax.Array, cutoff: Number, plateau
     A drift makes exp(Δψ) grow on one wing without end if the paths have finite variation. Then the contours stay
     level as far as the nodes last, and a spectral filter ends the characteristic function there.
     """
-    faults = faults & (ANGLES <= _LEVEL_ANGLE)[:, None]
-    heights = jnp.asarray(np.sin(ANGLES)[:, None] * RADII, float)
+    faults = faults & (site.survey.angles <= _LEVEL_ANGLE)[:, None]
+    heights = jnp.asarray(np.sin(site.survey.angles)[:, None] * RADII, float)
     # The true edge lies between samples, so it may be lower and reach further than they show.
     height = jnp.clip(0.7 * jnp.min(jnp.where(faults, heights, jnp.inf)), 2 * site.half_width, farthest())
     extent = jnp.minimum(2 * jnp.max(jnp.where(faults, jnp.asarray(RADII, float), 0.0)), cutoff)
@@ -151,10 +160,10 @@ def _level(site: Site, count: Number, faults: jax.Array, cutoff: Number, plateau
     return Shape(angle, scale, length, onset, pace, digits, cutoff, filtered, width, overhead + run)
 
 
-def _expected_error(shape: Shape) -> jax.Array:
+def _expected_error(shape: Shape, dates: int) -> jax.Array:
     """The relative error that contours of this shape typically leave, with factors that were measured.
 
     Under a filter the integrand stays large all along a level run, and kinks are blurred over 1/cutoff.
     """
     steps = jnp.exp(-shape.digits)
-    return jnp.where(shape.filtered, 0.05 * steps + 3 / shape.cutoff**2, 0.003 * steps)
+    return jnp.where(shape.filtered, 0.05 * steps + 3 / shape.cutoff**2, 0.003 * steps) + dates * steps**2

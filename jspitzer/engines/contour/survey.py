@@ -12,9 +12,10 @@ from jspitzer.fields import Number, is_double
 
 # The rays' angles, widest first. One lies just inside π/4, the limit for any model with a diffusion.
 ANGLES = np.array([1.35, 1.15, 0.95, 0.77, 0.70, 0.62, 0.48, 0.35, 0.24, 0.15, 0.08, 0.04, 0.015])
+# Where a strong drift leaves only a narrow strip, the work grows as its square, and closer rays pay.
+CLOSE_ANGLES = np.append(ANGLES[:5], 0.62 * 0.84 ** np.arange(25))
 # Radii double through the scales of jumps and drifts, and then quicken to where only the asymptote matters.
 RADII = np.concatenate([2.0 ** np.arange(16), 2.0 ** np.arange(17, 38, 3)])
-_RAYS = np.exp(1j * np.concatenate([ANGLES, -ANGLES, [0.0]]))[:, None] * RADII
 
 # A characteristic function below exp(−_DEAD) on the real axis counts as zero. On a contour it is below the root.
 _DEAD = 50.0
@@ -23,6 +24,10 @@ _DEAD = 50.0
 def farthest() -> float:
     """The radius beyond which nothing is surveyed, because rounding in a drift would pass for growth."""
     return 1e10 if is_double() else 1e5
+
+
+def _rays(angles: np.ndarray) -> jax.Array:
+    return jnp.asarray(np.exp(1j * np.concatenate([angles, -angles, [0.0]]))[:, None] * RADII, complex)
 
 
 class Survey(NamedTuple):
@@ -34,8 +39,13 @@ class Survey(NamedTuple):
     values: jax.Array
 
     @classmethod
-    def of(cls, exponent: Callable[[jax.Array], jax.Array], centre: Number = -0.5) -> "Survey":
-        return cls(stored(exponent(jnp.asarray(_RAYS, complex) + 1j * centre)))
+    def of(cls, exponent: Callable, centre: Number = -0.5, angles: np.ndarray = ANGLES) -> "Survey":
+        return cls(stored(exponent(_rays(angles) + 1j * centre)))
+
+    @property
+    def angles(self) -> np.ndarray:
+        """Those of the rays above the axis."""
+        return ANGLES if self.values.shape[-2] // 2 == len(ANGLES) else CLOSE_ANGLES
 
     def _falls(self, time: Number) -> jax.Array:
         """How far the slowest characteristic function over `time` has fallen along the real axis, as a logarithm."""
@@ -61,7 +71,7 @@ class Survey(NamedTuple):
         last = jnp.minimum(jnp.max(jnp.where(self._alive(1.0), index, 0)), int(np.searchsorted(RADII, farthest())))
         # A sum batches more cheaply than a gather.
         drift = jnp.sum(jnp.where(index == last, self.values[-1].imag / jnp.asarray(RADII, float), 0.0))
-        return Survey(self.values - 1j * drift * jnp.asarray(_RAYS, complex)), drift
+        return Survey(self.values - 1j * drift * _rays(self.angles)), drift
 
     def faults(self, ceiling: Number, cutoff: Number, bypass: Number = None, interval: Number = None) -> jax.Array:
         """Which samples, by angle and radius, the contours must keep clear of: those above `ceiling`.
@@ -70,7 +80,7 @@ class Survey(NamedTuple):
         imaginary part past that of every s. On dates `interval` apart the zeros recur, so it may go only half-way to
         the next.
         """
-        wings = self.values[..., :-1, :].reshape(-1, len(ANGLES), len(RADII))
+        wings = self.values[..., :-1, :].reshape(-1, len(self.angles), len(RADII))
         axis = jnp.repeat(self.values[..., -1, :].reshape(-1, 1, len(RADII)), 2, axis=0)
         excess = wings.real - ceiling
         clear = excess <= 0
