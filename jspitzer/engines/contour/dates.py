@@ -13,7 +13,7 @@ from jspitzer.engines.base import Valuation
 from jspitzer.engines.contour.anchors import Anchors
 from jspitzer.engines.contour.placement import FADING, HEADROOM, Site
 from jspitzer.engines.contour.survey import CLOSE_ANGLES, Survey
-from jspitzer.engines.shared.continuous import continuously
+from jspitzer.engines.shared.continuous import MAGNIFICATION, continuously
 from jspitzer.engines.shared.identities.barrier import barrier_batch
 from jspitzer.engines.shared.identities.task import Batch, Task
 from jspitzer.engines.shared.induction import Grid, roll_back
@@ -78,6 +78,10 @@ class DatesTask(Task[Dated]):
 
     method: "Contour"
 
+    def magnification(self) -> float:
+        """A rival that bends less errs far more over many dates than in one projection."""
+        return MAGNIFICATION if self.contract.monitoring == CONTINUOUS else 1.0 if self.walk.has_states else 3.0
+
     def batch(self) -> Batch:
         return barrier_batch(self.contract, self.walk)
 
@@ -101,7 +105,7 @@ class DatesTask(Task[Dated]):
             Survey.of(exponent, angles=CLOSE_ANGLES),
             (headroom + jnp.maximum(walk.carry(0.0, maturity), 0.0)) / maturity,
             FADING / self.method.batch.clearance,
-            self.method.is_rival,
+            states is None and self.method.is_rival,
             interval=_OUTLAST * jnp.min(steps.lengths, where=steps.lengths > 0, initial=maturity),
             limit=min(walk.analytic_angle, limit),
             dates=len(steps.time),

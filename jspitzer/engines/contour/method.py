@@ -76,7 +76,7 @@ class Contour(IdentityMethod, StateMethod[Contract]):
         if contract.is_american:
             return self.dates or _american_dates()[0]
         if contract.monitoring == CONTINUOUS:
-            return (self.dates or continuous.DATES[0]) if walk.has_states else 0
+            return self.continuous_dates(self.dates) if walk.has_states else 0
         if isinstance(contract, Exercisable) and contract.count > _MAX_DATES:
             limit = f"at most {_MAX_DATES:,} for early exercise"
             raise ValueError(f"dates must be {limit}, but is {contract.count:,}; use American")
@@ -96,7 +96,9 @@ class Contour(IdentityMethod, StateMethod[Contract]):
         return (PiecewiseTask if by_pieces else DatesTask)(self, contract, walk)  # type: ignore[arg-type]
 
     def rival(self) -> "Contour":
-        return super().rival().with_more_states()
+        """With states it needs its own code in any case, and so is finer in every size."""
+        rival = super().rival()
+        return rival if self.states is None else rival.replace(nodes=self.count * 5 // 4).with_more_states()
 
     def for_walk(self, contract: Contract, walk: Walk) -> "Contour":
         """A European needs no states, as it has a closed form."""
@@ -162,7 +164,7 @@ class Contour(IdentityMethod, StateMethod[Contract]):
         ladder = _STEPPING_NODES if _by_steps(contract, walk) else tuple(_TERMS)
         errors = on_host(start_now(Contour._expected_errors, self, task.stand_in(), walk, np.array(ladder, float)))
         sizes = [nodes for nodes in ladder if nodes * dates <= _MAX_STORED]
-        margin = _MARGIN * task.steepness
+        margin = _MARGIN * task.steepness * task.magnification()
         enough = (margin * error <= _aim(tol, nodes) for nodes, error in zip(sizes, errors, strict=False))
         return list(itertools.compress(sizes, enough)) or sizes[-2:]
 

@@ -51,7 +51,7 @@ class Hilbert(StateMethod[Expiring]):
     stretch: float  # The window's size, over what that chance calls for.
 
     def __init__(self, points: int | None = None, dates: int | None = None, *, states: int | None = None) -> None:
-        self.states = states
+        self.states, self._is_finer = states, False
         self.points, self.dates, self.leak, self.stretch = points, dates, 1e-8 * _LEAK_PER_TOL, 1.0
         check_size(self, "points", 64, _MOST_POINTS)
         check_size(self, "dates", 4, _MOST_DATES, multiple=4)
@@ -122,7 +122,7 @@ class Hilbert(StateMethod[Expiring]):
     def _count(self, contract: Expiring) -> int:
         """The contract's dates, or the most that an American or a continuous barrier is given."""
         if contract.monitoring == CONTINUOUS:
-            return self.dates or DATES[0]
+            return self.continuous_dates(self.dates)
         return self.dates or _AMERICAN_DATES if contract.is_american else date_count(self, contract, _MOST_DATES)
 
     def _points(self, contract: Expiring) -> int:

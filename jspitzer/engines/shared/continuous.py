@@ -14,7 +14,8 @@ from jspitzer.walk import Walk
 
 Europeans = Callable[[Vanilla, Walk], Valuation]
 
-DATES = (512, 2048, 8192)  # The most dates to try in turn
+DATES = (512, 1024, 4096, 16384)  # The most dates to try in turn
+MAGNIFICATION = 8.0  # Of a grid's error, which grows smoothly with the dates, in the limit
 _SHARES = 2.0 ** np.arange(-4, 1)  # Of those, the dates of each run
 
 
@@ -37,13 +38,14 @@ def continuously(
     """The limit of the values on up to `dates` dates, which include both sides of each dividend.
 
     Under a diffusion the error of N dates is a series in 1/√N (Broadie, Glasserman and Kou, 1997), once the spot is
-    some steps away from the barrier. The limit's own error is its distance from those that leave out a run.
+    some steps away from the barrier. Limits that leave out a run show a gross error, and a rival with twice the dates
+    shows the rest.
     """
     counts = [int(dates * share) for share in _SHARES]
     stops = jnp.append(just_before(walk.dividend_times), walk.dividend_times)
     runs = jax.lax.map(lambda n: solve(Steps.through(stops, contract.maturity, n, counts)), jnp.array(counts, float))
     price, finer, coarser = (_limit(runs.price, chosen) for chosen in (slice(None), slice(1, None), slice(2, None)))
-    error = abs(price - finer) + abs(finer - coarser) / 4 + 4 * runs.error[-1]
+    error = abs(price - finer) / 2 + abs(finer - coarser) / 8 + MAGNIFICATION * runs.error[-1]
     sure, touched = after_a_hit(contract, walk, european), contract.touches(walk.spot)
     price = jnp.where(touched, sure.price + contract.legs.at_hit, price)
     return Valuation(price, jnp.where(touched, sure.error, error))

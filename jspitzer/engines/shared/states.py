@@ -1,5 +1,6 @@
 """The size that every method for models with a hidden state has: how many values stand for that state."""
 
+from jspitzer.engines.shared.continuous import DATES
 from typing import Self
 
 import equinox as eqx
@@ -17,6 +18,7 @@ class StateMethod(Method[C]):
     """A method that holds a stochastic variance as so many `states`. Other models need none."""
 
     states: int | None = eqx.field(default=None, static=True, kw_only=True)
+    _is_finer: bool = eqx.field(default=False, static=True, kw_only=True, repr=False)
 
     def __check_init__(self) -> None:
         check_size(self, "states", 4, 64)
@@ -26,7 +28,11 @@ class StateMethod(Method[C]):
 
     def with_more_states(self) -> Self:
         """The rival's share of the states."""
-        return self if self.states is None else self.replace(states=self.states + _RIVAL_MORE)
+        return self if self.states is None else self.replace(states=self.states + _RIVAL_MORE, _is_finer=True)
+
+    def continuous_dates(self, dates: int | None) -> int:
+        """The most dates that stand for continuous monitoring, of which a rival has twice as many."""
+        return (dates or DATES[0]) * (1 + self._is_finer)
 
     def state_counts(self, walk: Walk, tol: float) -> list[int | None]:
         """The counts of states to try in turn. Each rung gains about two digits."""

@@ -63,6 +63,10 @@ class Task(abc.ABC, Generic[C]):
         """How many times faster than an option on one share the price moves with the log-spot, as its errors do."""
         return 15.0 if self.contract.pays_cash and self.contract.has_barriers else 1.0
 
+    def magnification(self) -> float:
+        """What an extrapolation, or a rival, makes of the error that is expected of the contours."""
+        return 1.0
+
     def in_money(self, expected: Number) -> Number:
         """An error that is to be expected of the contours, as one of the price."""
         return expected * self.steepness * (1.0 if self.contract.pays_cash else self.walk.spot)
