@@ -54,6 +54,11 @@ CONTRACTS = {
     "cliquet": Listing("Cliquet"),
     "variance-swap": Listing("VarianceSwap", "varswap"),
     "variance-option": Listing("VarianceOption", "variance"),
+    "step": Listing("Step"),
+    "fader": Listing("Fader"),
+    "parisian": Listing("Parisian"),
+    "swing": Listing("Swing"),
+    "autocall": Listing("Autocall", "autocallable"),
 }
 
 TERMS = {
@@ -81,6 +86,18 @@ TERMS = {
     "cap": Term(Percentage, "The most that each of a cliquet's returns counts as.", "localcap", everyday=True),
     "global_floor": Term(Percentage, "The least that a cliquet pays."),
     "global_cap": Term(Percentage, "The most that a cliquet pays."),
+    "pays": Term(str, "What a digital pays: cash (the default) or asset.", everyday=True),
+    "penalty": Term(float, "The rate at which a step option loses value while outside.", everyday=True),
+    "window": Term(int, "The dates outside that knock a Parisian.", everyday=True),
+    "cumulative": Term(bool, "Whether a Parisian's dates outside need not be in a row.", everyday=True),
+    "rights": Term(int, "How many times a swing may be exercised.", everyday=True),
+    "trigger": Term(float, "The spot from which an autocall ends early.", "autocallbarrier calllevel", everyday=True),
+    "coupon": Term(Percentage, "What an autocall pays on a date, for a notional of 1.", everyday=True),
+    "protection": Term(float, "The spot up to which an autocall loses its protection.", everyday=True),
+    "coupon_barrier": Term(float, "The spot from which an autocall pays its coupon. Default: the trigger."),
+    "memory": Term(bool, "Whether an autocall makes up missed coupons.", everyday=True),
+    "step_down": Term(float, "The fall in an autocall's trigger after each date, in the spot's units."),
+    "knock_dates": Term(list, "When an autocall's protection is watched, as for --dates. Default: at maturity."),
     "dates": Term(
         list,
         "A count; daily, weekly, monthly or quarterly; or times, tenors or dates with commas. Default: continuous.",

@@ -26,7 +26,7 @@ class Legs(NamedTuple):
     hit: Leg | None = None
 
 
-class Corridor(Monitored, Dated):
+class Watched(Monitored, Dated):
     """A contract with a lower barrier, an upper one, or both."""
 
     is_continuous: ClassVar[bool] = False
@@ -34,6 +34,10 @@ class Corridor(Monitored, Dated):
     def __check_init__(self) -> None:
         if not self.has_barriers:
             raise ValueError(f"{type(self).__name__}: lower or upper must be given, but both are None")
+
+
+class Corridor(Watched):
+    """A contract that the first hit of a barrier settles."""
 
     @property
     @abc.abstractmethod

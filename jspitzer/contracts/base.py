@@ -1,5 +1,6 @@
 """What all contracts share: call or put, a maturity, and monitoring dates."""
 
+import functools
 from collections.abc import Iterator
 from typing import Any, ClassVar, NamedTuple, Self
 
@@ -23,25 +24,47 @@ class Count(int):
     """A number of equally spaced dates. It is an `int` that JAX neither traces nor differentiates."""
 
 
-def _as_dates(dates: Any) -> Count | Times | None:
+def _as_dates(field: str, dates: Any) -> Count | Times | None:
     if dates is None:
         return None
     if isinstance(dates, int | float | np.number) or getattr(dates, "ndim", None) == 0:
         count = known(dates)
         if count is None:
-            raise ValueError("dates must be a concrete count, not a traced one: it fixes the size of the computation")
+            raise ValueError(f"{field} must be a concrete count, not a traced one: it fixes the computation's size")
         if isinstance(dates, bool) or not (1 <= count <= MAX_DATES and count == int(count)):
-            raise ValueError(f"dates must be a whole number from 1 to {MAX_DATES:,}, but is {dates!r}")
+            raise ValueError(f"{field} must be a whole number from 1 to {MAX_DATES:,}, but is {dates!r}")
         return Count(count)
-    times = Times.of("dates", dates)
+    times = Times.of(field, dates)
     if not len(times):
-        raise ValueError("dates must hold at least one time, but is empty")
+        raise ValueError(f"{field} must hold at least one time, but is empty")
     return times
 
 
-def dates_field(**options: Any) -> Any:
+def dates_field(field: str = "dates", **options: Any) -> Any:
     """Declare monitoring dates: None for continuous, a count, or a sequence of times."""
-    return eqx.field(converter=_as_dates, **options)
+    return eqx.field(converter=functools.partial(_as_dates, field), **options)
+
+
+def count_of(dates: Count | Times) -> int:
+    """The number of dates in a schedule or a count."""
+    return len(dates) if isinstance(dates, Times) else int(dates)
+
+
+def times_of(dates: Count | Times, maturity: Number) -> jax.Array:
+    """The times of a schedule, or of a count of dates up to `maturity`."""
+    return jnp.asarray(dates.values) if isinstance(dates, Times) else maturity * (jnp.arange(1, dates + 1) / int(dates))
+
+
+def whole_number(field: str) -> Any:
+    """Declare a count from 1 up, which fixes the size of a computation."""
+
+    def convert(value: Any) -> int:
+        count = None if isinstance(value, bool | str) else known(value)
+        if count is None or count.dtype.kind not in "iuf" or count.ndim or not (count >= 1 and count % 1 == 0):
+            raise ValueError(f"{field} must be one whole number from 1 up, and not a traced one, but is {value!r}")
+        return int(count)
+
+    return eqx.field(static=True, converter=convert)
 
 
 def choice(*allowed: Any, **options: Any) -> Any:
@@ -72,7 +95,8 @@ class Contract(Checked):
     pays_cash: ClassVar[bool] = False  # Whether errors are measured against a payout of 1, not against the spot.
     is_continuous: ClassVar[bool] = True  # Whether the payoff is continuous in the path.
     is_exercisable: ClassVar[bool] = False  # Whether it can be exercised early, and so has a boundary.
-    is_american: ClassVar[bool] = False  # Whether that is at any time up to a maturity.
+    is_convex: ClassVar[bool] = True  # Whether waiting is then convex in the spot, if no barrier can end it.
+    is_american: ClassVar[bool] = False  # Whether it can be exercised at any time up to a maturity.
 
     def __check_init__(self) -> None:
         for name, field in self.__dataclass_fields__.items():
@@ -180,10 +204,7 @@ class Expiring(Contract):
     @property
     def times(self) -> jax.Array:
         """The dates of a discretely monitored contract. A schedule may end before the maturity."""
-        dates = vars(self).get("dates")
-        if isinstance(dates, Times):
-            return jnp.asarray(dates.values)
-        return self.maturity * (jnp.arange(1, self.count + 1) / self.count)
+        return times_of(vars(self).get("dates") or Count(1), self.maturity)
 
     def paid(self, paths: Paths) -> jax.Array:
         """What the contract pays on each simulated path, discounted to today."""
@@ -197,14 +218,16 @@ class Monitored(Expiring):
 
     def rules(self) -> Iterator[Rule]:
         yield from super().rules()
-        if isinstance(self.dates, Times):
-            yield self.dates.rule("dates")
-            last = self.dates[-1]
-            yield Rule("dates", last, last <= self.maturity * (1 + SAME_TIME), "no later than the maturity")
+        for name, times in self._schedules().items():
+            yield times.rule(name)
+            yield Rule(name, times[-1], times[-1] <= self.maturity * (1 + SAME_TIME), "no later than the maturity")
 
     def aged(self, time: Number) -> Self:
-        older = super().aged(time)
-        return older.replace(dates=Times(self.dates.values - time)) if isinstance(self.dates, Times) else older
+        older = {name: Times(times.values - time) for name, times in self._schedules().items()}
+        return super().aged(time).replace(**older)
+
+    def _schedules(self) -> dict[str, Times]:
+        return {name: value for name, value in vars(self).items() if isinstance(value, Times)}
 
     @property
     def monitoring(self) -> str:
@@ -212,7 +235,7 @@ class Monitored(Expiring):
 
     @property
     def count(self) -> int:
-        return len(self.dates) if self.monitoring == SCHEDULE else int(self.dates or 1)
+        return 1 if self.dates is None else count_of(self.dates)
 
 
 class Discrete(Monitored):

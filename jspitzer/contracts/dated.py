@@ -1,6 +1,7 @@
 """A dated contract is a final payoff and a rule for a date. This is the language in which both are written."""
 
 import abc
+from collections.abc import Callable
 from typing import TypeAlias
 
 import jax
@@ -38,6 +39,10 @@ class Date:
     def exercise(self, held: Value, sign: int, strike: Number, lower: Number = None, upper: Number = None) -> Value:
         """The larger of `held` and sign·(S − strike) where lower < S < upper, and nothing elsewhere."""
         raise NotImplementedError
+
+    def each(self, rule: Callable[[Value], Value], stack: Value) -> Value:
+        """`rule` applied to each value of a stack."""
+        return jax.vmap(rule)(stack)
 
     def in_the_money(self, value: Value, sign: int, strike: Number) -> Value:
         """`value` above the strike for a call (`sign` +1), or below it for a put (−1)."""

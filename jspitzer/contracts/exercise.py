@@ -6,7 +6,7 @@ from typing import Any, ClassVar
 import jax
 import jax.numpy as jnp
 
-from jspitzer.contracts.base import Contract, Discrete, choice, dates_field, no_cash
+from jspitzer.contracts.base import Contract, Discrete, choice, dates_field, no_cash, whole_number
 from jspitzer.contracts.dated import Date, Value
 from jspitzer.contracts.extremum import OnExtreme
 from jspitzer.contracts.vanilla import Vanilla
@@ -55,6 +55,29 @@ class Bermudan(Discrete, Exercisable):
     dates: Any = dates_field()
     lower: Number = number(default=None)
     upper: Number = number(default=None)
+
+
+class Swing(Discrete, Vanilla):
+    """A Bermudan with several `rights`, of which at most one may be exercised on each of `dates` and at maturity."""
+
+    dates: Any = dates_field()
+    rights: int = whole_number("rights")
+
+    is_exercisable: ClassVar[bool] = True
+    is_convex: ClassVar[bool] = False
+
+    def payoff(self, date: Date) -> Value:
+        """One value for each count of rights left, from all of them down to one."""
+        return jnp.stack([date.option(self.sign, self.strike)] * min(self.rights, self.count + 1))
+
+    def on_date(self, date: Date, held: Value) -> Value:
+        """A right is exercised when that pays more than it adds to the others."""
+        fewer = jnp.concatenate([held[1:], 0 * held[:1]])
+        chosen = fewer + date.each(lambda last: date.exercise(last, self.sign, self.strike), held - fewer)
+        return jnp.where(date.time < self.maturity, chosen, held)
+
+    def intrinsic(self, spot: Number) -> jax.Array:
+        return min(self.rights, self.count) * super().intrinsic(spot)
 
 
 class BermudanLookback(Discrete, OnExtreme):

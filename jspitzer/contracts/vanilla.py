@@ -29,13 +29,21 @@ class European(Vanilla):
 
 
 class Digital(Vanilla):
-    """Pays 1 at maturity if the spot is then above the strike (call) or below it (put), and ½ if equal to it."""
+    """Pays at maturity if the spot is then above the strike (call) or below it (put), and half as much if equal to it.
 
-    pays_cash: ClassVar[bool] = True
+    It `pays` 1 in `"cash"`, or else the `"asset"`.
+    """
+
+    pays: str = choice("cash", "asset", default="cash")
+
     is_continuous: ClassVar[bool] = False
 
+    @property
+    def pays_cash(self) -> bool:  # type: ignore[override]
+        return self.pays == "cash"
+
     def payoff(self, date: Date) -> Value:
-        return date.in_the_money(date.holding(1.0), self.sign, self.strike)
+        return date.in_the_money(date.holding(1.0 * self.pays_cash, 1.0 - self.pays_cash), self.sign, self.strike)
 
     def intrinsic(self, spot: Number) -> jax.Array:
-        return (1 + jnp.sign(self.sign * (spot - self.strike))) / 2
+        return (1.0 if self.pays_cash else spot) * (1 + jnp.sign(self.sign * (spot - self.strike))) / 2

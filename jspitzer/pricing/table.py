@@ -16,6 +16,7 @@ from jspitzer.contracts import (
     Expiring,
     FloatingLookback,
     Lookback,
+    Occupation,
     Perpetual,
     Quantile,
 )
@@ -70,7 +71,7 @@ TABLE = (
     Row(IntegralEquation, (American,), LevyModel, gaussian=True),
     Row(Contour, VANILLAS, FourierModel, markets=ANY_MARKET),
     Row(Contour, (Corridor, *LOOKBACKS, Quantile, Perpetual), LevyModel, REGULAR),
-    Row(Contour, (Corridor, *LOOKBACKS), FourierModel, markets=(FLAT, CURVES)),
+    Row(Contour, (Corridor, Occupation, *LOOKBACKS), FourierModel, markets=(FLAT, CURVES)),
     Row(Contour, (Corridor, *LOOKBACKS), AdditiveModel, (CONTINUOUS,), ANY_MARKET),
     Row(Contour, (Corridor,), ModulatedModel, (CONTINUOUS,), (FLAT, CURVES)),
     Row(Contour, (Exercisable,), LevyModel, (COUNT,), knock_outs=False),

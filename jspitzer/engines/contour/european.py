@@ -12,6 +12,7 @@ from jspitzer.engines.shared.identities.payoffs import capped_transform, vanilla
 from jspitzer.engines.shared.identities.task import Task
 from jspitzer.fields import Number
 from jspitzer.transforms import elementary
+from jspitzer.transforms.contours import Integral
 from jspitzer.walk import Walk
 
 # How far out an integrand may keep its size if the characteristic function lets it. A digital's falls one power slower.
@@ -41,11 +42,11 @@ def _site(contract: Vanilla, walk: Walk, rival: Number) -> tuple[Site, jax.Array
 
 
 def european_value(contract: Vanilla, walk: Walk, count: int, rival: Number, shift: Number = 0.0) -> Valuation:
-    """E min(S, K) or P(S > K) as (1/2π) ∫ exp(iξ(x − k)) Φ(ξ) G(ξ) dξ, on a contour between the poles (Lewis, 2001).
+    """E min(S, K), P(S > K) or E S·1(S < K) as (1/2π) ∫ exp(iξ(x − k)) Φ(ξ) G(ξ) dξ between the poles (Lewis, 2001).
 
     The contours and Φ depend on the model and the maturity alone, so strikes share them. `shift` is added to the move.
     """
-    maturity, digital = contract.maturity, not contract.is_continuous
+    maturity = contract.maturity
     site, drift = _site(contract, walk, rival)
     contours, expected = site.lay(count)
     alive = contours.log_filter.real == 0
@@ -54,19 +55,27 @@ def european_value(contract: Vanilla, walk: Walk, count: int, rival: Number, shi
     # Beyond the survey, what is left of the drift may overflow Φ where the strike's wave has long since underflowed.
     alive &= ~((nodes.real > farthest()) & (exponent.real > 3 * HEADROOM))
     characteristic = alive * elementary.exp(jnp.where(alive, exponent, 0.0))
-    payoff = 1 / (1j * nodes) if digital else capped_transform(nodes)
 
     escrow = walk.escrow(maturity)
     forward, strike = (walk.forward(maturity) - escrow) * jnp.exp(shift), contract.strike - escrow
     is_sure = walk.has_dividends and strike <= 0  # The dividends still to come keep the spot above the strike.
     moneyness = jnp.log(forward / jnp.where(is_sure, forward, strike))
-    integral = contours.invert_either((characteristic * payoff)[:, None], moneyness + drift)
-    share = jnp.where(is_sure, 1.0, integral.value[0])
-    if digital:
-        value, error = share if contract.sign > 0 else 1 - share, integral.error + expected
+
+    def mean(transform: jax.Array, if_sure: Number) -> Integral:
+        integral = contours.invert_either((characteristic * transform)[:, None], moneyness + drift)
+        return Integral(jnp.where(is_sure, if_sure, integral.value[0]), integral.error)
+
+    if contract.is_continuous:
+        capped = mean(capped_transform(nodes), 1.0)
+        value = vanilla_from_capped(contract.sign, forward, strike, strike * capped.value)
+        error = abs(strike) * capped.error + jnp.minimum(forward, abs(strike)) * expected
+    elif contract.pays_cash:
+        above = mean(1 / (1j * nodes), 1.0)
+        value, error = above.value if contract.sign > 0 else 1 - above.value, above.error + expected
     else:
-        value = vanilla_from_capped(contract.sign, forward, strike, strike * share)
-        error = abs(strike) * integral.error + jnp.minimum(forward, abs(strike)) * expected
+        below = mean(strike / (1 - 1j * nodes) - escrow / (1j * nodes), -escrow)
+        value = forward - below.value if contract.sign > 0 else escrow + below.value
+        error = below.error + contract.strike * expected
     discount = walk.discount(maturity)
     return Valuation(discount * value, discount * error)
 

@@ -9,7 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from jspitzer.compiling import on_host, start_now
-from jspitzer.contracts import Contract, Exercisable, Expiring, OnExtreme, Vanilla
+from jspitzer.contracts import Contract, Exercisable, Expiring, Occupation, OnExtreme, Vanilla
 from jspitzer.contracts.base import CONTINUOUS, SCHEDULE
 from jspitzer.engines.base import Method, Valuation
 from jspitzer.engines.contour.bermudan import BermudanTask
@@ -130,7 +130,7 @@ class Contour(IdentityMethod, StateMethod[Contract]):
         return european_value(contract, walk, self.count, self.is_rival)
 
     def notices_failure(self, contract: Contract, walk: Walk) -> bool:
-        return True
+        return not (_by_steps(contract, walk) and walk.has_states) or self.has_chosen_states
 
     def footprint(self, contract: Contract, walk: Walk) -> int:
         if isinstance(self.task(contract, walk), EuropeanTask):
@@ -185,7 +185,8 @@ class Contour(IdentityMethod, StateMethod[Contract]):
 
 def _by_steps(contract: Contract, walk: Walk) -> bool:
     """Whether a contract watches a path for which no Spitzer identity holds as a whole."""
-    return contract.is_path_dependent and (contract.monitoring == SCHEDULE or not walk.is_stationary)
+    is_regular = walk.is_stationary and contract.monitoring != SCHEDULE and not isinstance(contract, Occupation)
+    return contract.is_path_dependent and not is_regular
 
 
 def _work(method: Contour, contract: Contract, walk: Walk) -> int:

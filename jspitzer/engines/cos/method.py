@@ -70,6 +70,9 @@ class COS(Method[Vanilla]):
         return (self.terms or _TERMS[1]) * (512 if contract.is_exercisable else 64)
 
     def solve(self, contract: Vanilla, walk: Walk) -> Valuation:
+        if not (contract.is_continuous or contract.is_bounded):  # The asset, less what a put on it pays
+            put = self.solve(contract.replace(kind="put"), walk)
+            return put._replace(price=walk.discount(contract.maturity) * walk.forward(contract.maturity) - put.price)
         sized = self._ladder(contract, walk)[0]
 
         def solve(steps: Steps) -> Valuation:

@@ -45,23 +45,22 @@ class CircleGrid(Grid):
         Under negative rates both its ends may be finite. A barrier in the money can add an interval next to itself.
         """
         ends, level = self.setting.ends(lower, upper, self.time), self.walk.level(strike, self.time)
-        barriers, has_barriers = self.circle.clip(ends), lower is not None or upper is not None
+        barriers, is_convex = self.circle.clip(ends), self.setting.contract.is_convex
+        is_plain = is_convex and lower is None and upper is None
         inner = between(level, *barriers)
         in_the_money = jnp.array([inner, barriers[1]] if sign > 0 else [barriers[0], inner])
         # Waiting is worth at least a forward contract, unless a barrier can take away a positive payoff.
-        at_risk = jnp.any(jnp.isfinite(ends) & (sign * (ends - level) > 0))
-        ceiling = jnp.where(
-            at_risk, jnp.inf, -sign * self.walk.premium(strike, self.time, self.step.following) / strike
-        )
-        count = 3 if has_barriers else 1  # The usual interval, and one next to each barrier.
+        at_risk = jnp.any(jnp.isfinite(ends) & (sign * (ends - level) > 0)) | (not is_convex)
+        premium = self.walk.premium(strike, self.time, self.step.following)
+        ceiling = jnp.where(at_risk, jnp.inf, -sign * premium / strike)
+        count = 1 if is_plain else 3  # The usual interval, and one next to each barrier.
         gain = (self.holding(-sign * strike, sign) - held) / strike
         regions, missed = positive_regions(self.circle, gain, ceiling, in_the_money, count)
 
         depth = jnp.where(regions[:, 1] > regions[:, 0], sign * regions[:, 0 if sign > 0 else 1], jnp.inf).min()
         boundary = self.walk.spot_at(sign * jnp.where(depth < jnp.inf, depth, 0.0), self.time)
-        self.note = Note(
-            jnp.where(depth < jnp.inf, boundary, np.inf if sign > 0 else 0.0), has_barriers * strike * missed
-        )
+        none = np.inf if sign > 0 else 0.0
+        self.note = Note(jnp.where(depth < jnp.inf, boundary, none), (not is_plain) * strike * missed)
         keep, taken = np.array([0, 1, *[0, 1] * count, 0.0]), np.array([0, 0, *[1, 0] * count, 0.0])
         breaks = jnp.concatenate([barriers[:1], regions.ravel(), barriers[1:]])
         return self.circle.splice(

@@ -88,6 +88,10 @@ class Hilbert(StateMethod[Expiring]):
         """The same points on a longer period: less wraps round the circle, but the frequencies end sooner."""
         return self.replace(stretch=_RIVAL_STRETCH * self.stretch).with_more_states()
 
+    def notices_failure(self, contract: Expiring, walk: Walk) -> bool:
+        """A rival with more states would cost more than the price does."""
+        return walk.has_states and self.has_chosen_states and self.points is not None
+
     def candidates(self, contract: Expiring, walk: Walk, tol: float) -> list[Method]:
         limits = _counts_of_dates(contract, walk, tol) if self.dates is None else []
         grids: list[tuple]

@@ -12,6 +12,7 @@ from jspitzer.engines.shared.steps import Steps
 from jspitzer.fields import Number
 from jspitzer.walk import POWERS, Moves, States, Tails, Walk
 
+_STATES_STRETCH = 1.4  # Tails are those from today's state. From a higher variance paths go further.
 _DEEPEST = 10.0  # No boundary is sought beyond e¹⁰ = 22,000 strikes.
 
 
@@ -32,8 +33,8 @@ class Setting(NamedTuple):
         it lies deeper still, where the chance of coming back is as small as the yield that exercise earns. With
         curves or dividends it may lie wherever paths go.
         """
-        maturity, tails = contract.maturity, walk.tails(contract.maturity, leak, stretch)
-        states = walk.states(count, maturity)
+        maturity, states = contract.maturity, walk.states(count, contract.maturity)
+        tails = walk.tails(maturity, leak, stretch * (_STATES_STRETCH if walk.has_states else 1.0))
         if not contract.is_exercisable:
             return cls(contract, walk, tails, jnp.zeros(1), states)
         strike = walk.level(contract.levels["strike"], maturity)

@@ -42,10 +42,11 @@ def likely_points(contract: Expiring, walk: Walk, count: int, tol: float, leak: 
 
 def _steps(contract: Expiring, count: int) -> tuple[Times, Times]:
     """The starts and ends of evenly spread steps, the shortest among them, as shares of the maturity."""
-    is_schedule = contract.monitoring == SCHEDULE
-    ends = np.asarray(contract.times) / np.max(contract.maturity) if is_schedule else np.arange(1, count + 1) / count
+    longest, ends = np.max(contract.maturity), np.arange(1, count + 1) / count
+    if contract.monitoring == SCHEDULE:
+        ends = np.unique(contract.replace(maturity=longest).times) / longest
     starts = np.append(0.0, ends[:-1])
-    chosen = np.append(np.linspace(0, count - 1, _SAMPLES - 1).round().astype(int), np.argmin(ends - starts))
+    chosen = np.append(np.linspace(0, len(ends) - 1, _SAMPLES - 1).round().astype(int), np.argmin(ends - starts))
     return Times(starts[chosen]), Times(ends[chosen])
 
 

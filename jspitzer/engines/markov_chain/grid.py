@@ -21,14 +21,9 @@ class ChainGrid(Lattice):
     points = POINTS
 
     def __init__(self, contract: Dated, chain: Chain, expectation: Callable, stride: Number) -> None:
-        self.walk, self.mesh, self.spots, self.expectation, self.stride = (
-            chain.walk,
-            chain.mesh,
-            chain.spots,
-            expectation,
-            stride,
-        )
-        self.at_risk = contract.has_barriers or (chain.walk.can_vanish and contract.sign < 0)
+        self.walk, self.mesh, self.spots = chain.walk, chain.mesh, chain.spots
+        self.expectation, self.stride = expectation, stride
+        self.at_risk = contract.has_barriers or not contract.is_convex or (chain.walk.can_vanish and contract.sign < 0)
 
     def locate(self, spot: Number) -> jax.Array:
         return self.mesh.locate(spot)

@@ -2,6 +2,7 @@
 
 import abc
 import copy
+from collections.abc import Callable
 from typing import NamedTuple, Self
 
 import jax
@@ -32,6 +33,12 @@ class Moment(Date):
         date = copy.copy(self)
         date.step, date.time, date.number, date.elapsed = step, step.time, step.number, step.time - step.previous
         return date
+
+    def each(self, rule: Callable[[Value], Value], stack: Value) -> Value:
+        """Of several exercises, the first gives the boundary."""
+        values, notes = jax.vmap(lambda value: (rule(value), self.note))(stack)
+        self.note = notes and Note(notes.boundary[0], notes.missed.sum())
+        return values
 
 
 class Pieces(Moment):

@@ -1,11 +1,11 @@
 """The size that every method for models with a hidden state has: how many values stand for that state."""
 
-from jspitzer.engines.shared.continuous import DATES
 from typing import Self
 
 import equinox as eqx
 
 from jspitzer.engines.base import C, Method
+from jspitzer.engines.shared.continuous import DATES
 from jspitzer.engines.shared.sizes import check_size
 from jspitzer.walk import Walk
 
@@ -22,6 +22,11 @@ class StateMethod(Method[C]):
 
     def __check_init__(self) -> None:
         check_size(self, "states", 4, 64)
+
+    @property
+    def has_chosen_states(self) -> bool:
+        """Whether a plan or the caller answers for the states. If not, only a rival can tell that they are too few."""
+        return self.states is not None
 
     def for_walk(self, contract: C, walk: Walk) -> Self:
         return self.replace(states=self.states or _DEFAULT if walk.has_states else None)
