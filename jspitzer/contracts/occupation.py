@@ -13,7 +13,7 @@ from jspitzer.contracts.vanilla import Vanilla
 from jspitzer.fields import Number, Rule, non_negative, number
 
 
-class Occupation(Vanilla, Discrete, Watched):
+class Occupation(Discrete, Watched, Vanilla):  # type: ignore[misc]
     """A European option, of which the dates outside a corridor decide what share is paid."""
 
     def share(self, outside: jax.Array) -> jax.Array:

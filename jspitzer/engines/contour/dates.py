@@ -27,6 +27,7 @@ if TYPE_CHECKING:
     from jspitzer.engines.contour.method import Contour
 
 _SURVEYED = 512  # Beyond so many steps, several are surveyed as one.
+_RIVAL_SHARE = 0.5  # Of a rival's usual change of angle. Over many dates, even that triples the error.
 _OUTLAST = 3.0  # Contours end where this many steps are dead. What one step leaves there is too fine to matter.
 # A matrix exponent grows far less than its survey says, and was measured to allow this angle and this headroom.
 _STATES_ANGLE, _STATES_HEADROOM = 0.65, 3 * HEADROOM
@@ -79,8 +80,7 @@ class DatesTask(Task[Dated]):
     method: "Contour"
 
     def magnification(self) -> float:
-        """A rival that bends less errs far more over many dates than in one projection."""
-        return MAGNIFICATION if self.contract.monitoring == CONTINUOUS else 1.0 if self.walk.has_states else 3.0
+        return MAGNIFICATION if self.contract.monitoring == CONTINUOUS else 1.0
 
     def batch(self) -> Batch:
         return barrier_batch(self.contract, self.walk)
@@ -105,7 +105,7 @@ class DatesTask(Task[Dated]):
             Survey.of(exponent, angles=CLOSE_ANGLES),
             (headroom + jnp.maximum(walk.carry(0.0, maturity), 0.0)) / maturity,
             FADING / self.method.batch.clearance,
-            states is None and self.method.is_rival,
+            _RIVAL_SHARE * self.method.is_rival if states is None else 0.0,
             interval=_OUTLAST * jnp.min(steps.lengths, where=steps.lengths > 0, initial=maturity),
             limit=min(walk.analytic_angle, limit),
             dates=len(steps.time),

@@ -31,7 +31,7 @@ from jspitzer.walk import Walk
 
 # The nodes that `plan` draws on, each with its number of terms in time.
 _TERMS = {48: 28, 64: 28, 96: 28, 128: 28, 256: 40, 512: 56, 1024: 96, 2048: 160}
-_STEPPING_NODES = (40, 48, 64, 96, 128, 192, 256, 384, 512, 768, 1024)  # Date by date, a size costs more than its code.
+_STEPPING_NODES = (40, 48, 64, 96, 128, 192, 256, 320, 384, 512, 768, 1024)  # Here a size costs more than its code.
 _DEFAULT_NODES = 256
 _SERIES_NODES = (128, 512)  # A series is tried once a single integral has failed with as many.
 _AMERICAN_DATES = (512, 2048, 8192)
