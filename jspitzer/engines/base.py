@@ -29,6 +29,11 @@ class Method(Record, Generic[C]):
 
     statistical: ClassVar[bool] = False  # Whether `error` is a standard error, to which no default tolerance applies.
 
+    @property
+    def is_sharp(self) -> bool:
+        """Whether an American's Greeks hold right up to its boundary, as those from Bermudans do not."""
+        return False
+
     @abc.abstractmethod
     def solve(self, contract: C, walk: Walk) -> Valuation:
         """The value for scalar inputs, traced or not. Sizes left as None take defaults that suit ordinary inputs.

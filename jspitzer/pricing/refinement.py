@@ -30,6 +30,7 @@ class Attempt(NamedTuple):
     method: Method
     result: Any
     excess: np.ndarray
+    is_last: bool = False  # Whether more are not worth their time
 
     @property
     def shortfall(self) -> tuple[int, float]:
@@ -108,6 +109,8 @@ def refine(
             if best is None or attempt.shortfall < best.shortfall:
                 best = attempt
             elif best.shortfall < (0, _ROUNDING / tightest):
+                break
+            if attempt.is_last:
                 break
     assert best is not None
     missed = ~(best.excess <= 1)

@@ -7,7 +7,8 @@ import jax.numpy as jnp
 import numpy as np
 
 from jspitzer.contracts import Contract
-from jspitzer.engines.base import Method
+from jspitzer.engines.base import Method, Valuation
+from jspitzer.engines.shared.american import blur_of
 from jspitzer.entry import entry_point
 from jspitzer.market import Market, in_parallel
 from jspitzer.models import Model
@@ -16,9 +17,11 @@ from jspitzer.pricing.inputs import Inputs, gross_error
 from jspitzer.pricing.refinement import Attempt, refine, run_with_rival, with_rival
 from jspitzer.pricing.valuation import is_traced, prepare
 
-# Each derivative in the spot costs digits. Delta and gamma may be off by these multiples of the price's tolerance,
-# relative to their own size plus the natural one, which is the scale over the spot or over its square.
-_DELTA_SLACK, _GAMMA_SLACK = 1e3, 1e5
+# Each derivative costs digits. Delta and the other Greeks may be off by these multiples of the price's tolerance,
+# relative to their own size plus the natural one, which is the scale over each power of the spot. An American's
+# tolerance is looser, and still holds them to 1%.
+_DELTA_SLACK, _SLACK, _AMERICAN_SLACK = 1e3, 1e5, 1e4
+_GROSS_BLUR = 0.05  # A compiled gamma that may be off by this share is NaN.
 
 
 class Greeks(NamedTuple):
@@ -46,7 +49,7 @@ def greeks(
 ) -> Greeks:
     """The price and its Greeks, for each element of a batch. The arguments are those of `price`.
 
-    With concrete numbers the grid is refined until delta and gamma have settled too.
+    With concrete numbers the grid is refined until the Greeks have settled too, or a warning says that they have not.
     """
     inputs, methods, tol = prepare(contract, model, market, method, tol)
     concrete = inputs.concrete(methods)
@@ -56,34 +59,46 @@ def greeks(
     return _traced_greeks(attempt.method, inputs, tol) if is_traced(inputs) else jax.device_put(attempt.result)
 
 
-def _differentiate(method: Method, inputs: Inputs) -> Greeks:
+class _Derivatives(NamedTuple):
+    """One run's Greeks, and the share of gamma that may be lost for want of exercise dates."""
+
+    price: jax.Array
+    error: jax.Array
+    greeks: Greeks
+    blur: jax.Array
+
+
+def _differentiate(method: Method, inputs: Inputs) -> _Derivatives:
     """The Greeks for scalar inputs: one reverse pass, with a forward one in the spot over it for gamma."""
     contract, model, market = inputs
     zero, one = jnp.zeros_like(market.spot), jnp.ones_like(market.spot)
 
-    def price(market: Market, model: Model, time: jax.Array, factor: jax.Array) -> tuple[jax.Array, jax.Array]:
-        return solve_one(method, Inputs(contract.aged(time), model.aged(time).scaled(factor), market.aged(time)))[:2]
+    def price(market: Market, model: Model, time: jax.Array, factor: jax.Array) -> tuple[jax.Array, Valuation]:
+        result = solve_one(method, Inputs(contract.aged(time), model.aged(time).scaled(factor), market.aged(time)))
+        return result.price, result
 
     def delta(spot: jax.Array) -> tuple[jax.Array, Any]:
         arguments = (market.replace(spot=spot), model, zero, one)
         result = jax.value_and_grad(price, argnums=(0, 1, 2, 3), has_aux=True)(*arguments)
         return result[1][0].spot, result
 
-    _, gamma, ((value, error), gradients) = jax.jvp(delta, (market.spot,), (one,), has_aux=True)
+    _, gamma, ((_, (value, error, boundary)), gradients) = jax.jvp(delta, (market.spot,), (one,), has_aux=True)
     by_market, by_model, theta, by_factor = gradients
     variance = model.annual_variance(market.spot, contract.horizon)
     vega = jnp.where(variance <= 0, 0.0, by_factor / jnp.sqrt(jnp.where(variance <= 0, 1.0, variance)))
     rhos = in_parallel(by_market.rate), in_parallel(by_market.dividend)
-    return Greeks(value, by_market.spot, gamma, vega, theta, *rhos, by_model, error)
+    blur = zero if method.is_sharp or not contract.is_american else blur_of(contract, market.spot, boundary, variance)
+    return _Derivatives(value, error, Greeks(value, by_market.spot, gamma, vega, theta, *rhos, by_model, error), blur)
 
 
 @jax.jit
-def _evaluate(method: Method, inputs: Inputs) -> Greeks:
+def _evaluate(method: Method, inputs: Inputs) -> _Derivatives:
     return over_batch(_differentiate, method, inputs, cost=4)
 
 
 def _traced_greeks(method: Method, inputs: Inputs, tol: float | None) -> Greeks:
-    result = _evaluate(method, inputs.for_method(method))
+    *_, result, blur = _evaluate(method, inputs.for_method(method))
+    result = result._replace(gamma=nan_unless(blur <= _GROSS_BLUR, result.gamma))
     if not method.notices_failure(inputs.contract, inputs.walk):
         result = result._replace(error=with_rival(method, inputs).error)
     if method.statistical:
@@ -94,17 +109,24 @@ def _traced_greeks(method: Method, inputs: Inputs, tol: float | None) -> Greeks:
 
 
 def _refine_greeks(methods: list[Method], inputs: Inputs, tol: float | None) -> Attempt:
+    spot, is_american, priced = inputs.market.spot, inputs.contract.is_american, []
+    slack = _AMERICAN_SLACK if is_american else _SLACK
+    units = dict.fromkeys(("vega", "theta", "rho", "dividend_rho"), (1.0, slack))
+    units |= {"delta": (spot, _DELTA_SLACK), "gamma": (spot**2, slack)}
+
     def run(method: Method, allowed: Any) -> Attempt:
         result, other = run_with_rival(_evaluate, method, inputs)
-        excess, spot = result.error / allowed, inputs.market.spot
-        for ours, theirs, slack in (
-            (result.delta * spot, other.delta * spot, _DELTA_SLACK),
-            (result.gamma * spot**2, other.gamma * spot**2, _GAMMA_SLACK),
-        ):
-            excess = np.maximum(excess, abs(ours - theirs) / (slack * allowed * (1 + abs(ours) / inputs.scale)))
+        excess = np.maximum(result.error, result.blur * inputs.scale / slack) / allowed
         # If vega alone is NaN, the model has no variance, and no grid will give it one.
-        has_slopes = np.isfinite(result.vega) | all(np.isfinite(leaf).all() for leaf in jax.tree.leaves(result.model))
-        finite = has_slopes & np.isfinite(result.theta + result.rho + result.dividend_rho)
-        return Attempt(method, result, np.where(finite, excess, np.inf))
+        has_slopes = all(np.isfinite(leaf).all() for leaf in jax.tree.leaves(result.greeks.model))
+        for name, (unit, room) in units.items():
+            ours, theirs = (unit * getattr(each.greeks, name) for each in (result, other))
+            gap = abs(ours - theirs) / (room * allowed * (1 + abs(ours) / inputs.scale))
+            excess = np.maximum(excess, np.where(np.isnan(gap) & (name == "vega") & has_slopes, 0.0, gap))
+        priced.append(bool(np.all(result.error <= allowed)))
+        # An American's Greeks settle so slowly beside its boundary that a third try would take minutes, and fail.
+        is_last = is_american and sum(priced) >= 2
+        greeks = result.greeks._replace(error=result.error)
+        return Attempt(method, greeks, np.where(np.isnan(excess), np.inf, excess), is_last)
 
-    return refine(methods, inputs, tol, run, "price, delta or gamma")
+    return refine(methods, inputs, tol, run, "price or a Greek")

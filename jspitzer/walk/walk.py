@@ -17,6 +17,7 @@ from jspitzer.walk.moves import MatrixMoves, Moves
 from jspitzer.walk.tails import POWERS, Tails
 
 M = TypeVar("M", bound=Model, covariant=True)
+_NO_RATE = 1e-10  # Parity leaves rounding of up to this size in a rate, and no price shows it.
 
 
 class Walk(Record, Generic[M]):
@@ -165,12 +166,12 @@ class Walk(Record, Generic[M]):
     def may_exercise(self, start: Number = 0.0, end: Number = 1.0) -> Number:
         """Whether that premium is positive anywhere in the money. If not, waiting always pays."""
         rate, dividend = self.rates(start, end)
-        return (rate > 0) | (dividend < rate) | self.can_vanish
+        return (rate > 0) | (dividend < rate - _NO_RATE) | self.can_vanish
 
     def has_two_boundaries(self) -> Number:
         """Whether exercise pays only within a band of spots."""
         rate, dividend = self.rates()
-        return (dividend < rate) & (rate < 0)
+        return (dividend < rate - _NO_RATE) & (rate < -_NO_RATE)
 
     def balance(self, maturity: Number) -> jax.Array:
         """The log(S/K) in the money at which interest and dividend balance, else 0. A boundary ends there."""

@@ -38,6 +38,10 @@ class IntegralEquation(Method[American]):
     def __check_init__(self) -> None:
         check_size(self, "nodes", 4, 128)
 
+    @property
+    def is_sharp(self) -> bool:
+        return self._heir is None
+
     def solve(self, contract: American, walk: Walk) -> Valuation:
         heir = self._heir
         sizes = Sizes(self.nodes or _DEFAULT_NODES, (heir and heir.dates) or _DATES, self._longest, self._stretch)

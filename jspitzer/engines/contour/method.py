@@ -12,6 +12,7 @@ from jspitzer.compiling import on_host, start_now
 from jspitzer.contracts import Contract, Exercisable, Expiring, Occupation, OnExtreme, Vanilla
 from jspitzer.contracts.base import CONTINUOUS, SCHEDULE
 from jspitzer.engines.base import Method, Valuation
+from jspitzer.engines.contour.american import AmericanTask
 from jspitzer.engines.contour.bermudan import BermudanTask
 from jspitzer.engines.contour.dates import DatesTask
 from jspitzer.engines.contour.european import EuropeanTask, european_value, series_value
@@ -35,6 +36,7 @@ _STEPPING_NODES = (40, 48, 64, 96, 128, 192, 256, 320, 384, 512, 768, 1024)  # H
 _DEFAULT_NODES = 256
 _SERIES_NODES = (128, 512)  # A series is tried once a single integral has failed with as many.
 _AMERICAN_DATES = (512, 2048, 8192)
+_RANDOM_SIZES, _RANDOM_TOL = ((256, 512), (256, 2048)), 1e-7  # Nodes and steps, and the best that they reach
 _MARGIN = 5.0  # The rival errs more, and its distance is doubled, so a first size must aim this far inside.
 _SURVEY_BYTES = 40_000
 _MAX_DATES = 100_000
@@ -57,6 +59,7 @@ class Contour(IdentityMethod, StateMethod[Contract]):
     terms: int | None = eqx.field(default=None, static=True)
     dates: int | None = eqx.field(default=None, static=True)
     _series: int = eqx.field(default=0, static=True, kw_only=True, repr=False)  # The terms of a European's series.
+    _randomises: bool = eqx.field(default=False, static=True, kw_only=True, repr=False)  # An American's maturity
 
     def __check_init__(self) -> None:
         check_size(self, "nodes", 8, 4096)
@@ -67,6 +70,10 @@ class Contour(IdentityMethod, StateMethod[Contract]):
     def count(self) -> int:
         """The nodes on each half of a contour."""
         return self.nodes or _DEFAULT_NODES
+
+    @property
+    def is_sharp(self) -> bool:
+        return self._randomises
 
     def time_terms(self) -> int:
         return self.terms or next((terms for nodes, terms in _TERMS.items() if nodes >= self.count), 160)
@@ -85,7 +92,7 @@ class Contour(IdentityMethod, StateMethod[Contract]):
 
     def task(self, contract: Contract, walk: Walk) -> Task:
         if isinstance(contract, Exercisable):
-            return BermudanTask(self, contract, walk)
+            return (AmericanTask if self._randomises else BermudanTask)(self, contract, walk)
         if not contract.is_path_dependent:
             return EuropeanTask(self, contract, walk)  # type: ignore[arg-type]
         if not _by_steps(contract, walk):
@@ -156,6 +163,8 @@ class Contour(IdentityMethod, StateMethod[Contract]):
         elif self.dates is None and walk.has_states and contract.monitoring == CONTINUOUS:
             counts = continuous.DATES
         first, *finer = (self.replace(nodes=n, dates=d, states=m) for n, d, m in in_step(sizes, counts, states))
+        if contract.is_american and self.dates is None and is_double():
+            return _with_randomisation([first, *finer], tol)
         return [first, *(each for each in finer if not by_steps or _work(each, contract, walk) <= _REFINING_WORK)]
 
     def _likely_nodes(self, contract: Contract, walk: Walk, tol: float) -> list[int]:
@@ -181,6 +190,16 @@ class Contour(IdentityMethod, StateMethod[Contract]):
             element, (contract.replace(**dict.fromkeys(contract.levels)), walk.starting_at(None)), _SURVEY_BYTES
         )
         return jnp.max(errors.reshape(-1, len(counts)), axis=0, initial=0.0)
+
+
+def _with_randomisation(by_dates: list[Contour], tol: float) -> list[Method]:
+    """An American's sizes. Bermudans are quicker, but are slow to settle beside the boundary or on level contours."""
+    first, *finer = by_dates
+    is_level = first.count > _DEFAULT_NODES
+    random = [first.replace(nodes=n * (1 + is_level), dates=d, _randomises=True) for n, d in _RANDOM_SIZES]
+    if tol < _RANDOM_TOL:
+        return [*by_dates, *random]
+    return [*random, *by_dates] if is_level else [first, *random, *finer]
 
 
 def _by_steps(contract: Contract, walk: Walk) -> bool:

@@ -5,9 +5,10 @@ from collections.abc import Callable, Sequence
 import jax
 import jax.numpy as jnp
 
-from jspitzer.contracts import Dated
+from jspitzer.contracts import Contract, Dated
 from jspitzer.engines.base import Valuation
 from jspitzer.engines.shared.steps import Steps
+from jspitzer.fields import Number
 from jspitzer.market import just_before
 from jspitzer.walk import Walk
 
@@ -65,6 +66,17 @@ def extrapolate(runs: list[Valuation], contract: Dated, walk: Walk) -> Valuation
     error = abs(price - earlier) + weight * abs(fine.price - middle.price) + 2 * fine.error + middle.error
     boundary = _limit_of_boundary(coarse.boundary, middle.boundary, fine.boundary)
     return Valuation(price, jax.lax.stop_gradient(error), boundary)
+
+
+def blur_of(contract: Contract, spot: Number, boundary: jax.Array, variance: Number) -> jax.Array:
+    """The share of an extrapolated gamma that may be wrong, because Bermudans smooth its jump at the boundary.
+
+    Under Black–Scholes it was measured at ½ beside the boundary, 4% at two deviations of the finest step from it, and
+    0.2% at three. Inside, the extrapolation soon gives way to the payoff. An infinite `variance` counts as an index's.
+    """
+    step = jnp.sqrt(jnp.where(variance < jnp.inf, variance, 0.04) * contract.horizon / len(boundary))
+    distance = contract.sign * jnp.log(boundary[0] / spot) / step
+    return jnp.nan_to_num(jnp.exp(-(jnp.maximum(distance, -3 * distance) ** 2) / 2) / 2)
 
 
 def _limit_of_boundary(coarse: jax.Array, middle: jax.Array, fine: jax.Array) -> jax.Array:
