@@ -37,7 +37,8 @@ class Tails(NamedTuple):
     @classmethod
     def of(cls, bound: Callable, moments: tuple[Number, Number], leak: Number, stretch: Number) -> "Tails":
         """The tails of a path, from its `bound` κ, the range of p where that is finite, and the chance to neglect."""
-        below, above = (jnp.minimum(room, _HIGHEST_POWER) * _SHARES for room in (-moments[0], moments[1] - 1))
+        shares = jnp.asarray(_SHARES, float)
+        below, above = (jnp.minimum(room, _HIGHEST_POWER) * shares for room in (-moments[0], moments[1] - 1))
         powers = jnp.concatenate([-below, np.linspace(0.0, 1.0, 5), 1 + above])
         surprise = -jnp.log(jnp.maximum(leak, jnp.finfo(powers.dtype).eps))
         bounds = surprise + bound(powers)

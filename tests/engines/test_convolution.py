@@ -156,7 +156,7 @@ def test_states_go_forwards_as_they_go_back():
     method = js.Convolution(points=256, states=12)
     contracts = js.FloatingAsian("call", 1.0, [0.4]), js.ForwardStart("call", 1.0, 0.4, 1.0)
     floating, forward = (js.price(each, HESTON, UNIT_MARKET, method=method, tol=1e-4) for each in contracts)
-    assert floating == pytest.approx(forward, abs=1e-5)
+    assert abs(floating - forward) < 1e-5
 
 
 @pytest.mark.parametrize("contract", CONTRACTS, ids=name_of)

@@ -31,8 +31,8 @@ def shares(function: Callable[[jax.Array], jax.Array], contract: Monitored, walk
     ends, is_date = jnp.append(steps.time, knots)[order], order < count
     step = jnp.minimum(jnp.cumsum(is_date) - is_date, count - 1)
     lengths = jnp.diff(ends, prepend=0.0)[:, None]
-    times = ends[:, None] - lengths * (1 + _NODES) / 2
-    parts = function(times) * lengths * _WEIGHTS / (2 * contract.maturity)
+    times = ends[:, None] - lengths * ((1 + _NODES) / 2)
+    parts = function(times) * lengths * (_WEIGHTS / 2) / contract.maturity
     later = (parts * (times - steps.previous[step][:, None]) / steps.length).sum(1)
     return jnp.zeros(count + 1).at[step + 1].add(later).at[step].add(parts.sum(1) - later)
 

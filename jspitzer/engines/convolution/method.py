@@ -70,7 +70,7 @@ class Convolution(StateMethod[Expiring]):
         recipe, states = recipe_of(contract), self.state_counts(walk, tol)
         sizes = recipe.points
         if walk.has_states and (own := _rows.eval_shape(walk).shape[-1]) < _MANY:
-            states = [own]
+            states = [self.states or max(own, 4)]
         elif walk.has_states and recipe.has_lattice:
             sizes, states = (sizes[0], sizes[0], 2 * sizes[0], 8 * sizes[0]), self.state_counts(walk, tol / 10)
         grids = [(points, tol * _LEAK_PER_TOL / 10**n) for n, points in enumerate(sizes)]
