@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import foureng as fe
 import numpy as np
 from americans import FAST, PRECISE, quantlib_puts
+from asians import peer_asian
 from timing import (
     BARRIER,
     BERMUDAN,
@@ -109,6 +110,12 @@ def bermudan():
     return Case("NIG Bermudan put", 0.0648958099774, planned(BERMUDAN, NIG), peer, (8, 30))
 
 
+def asian(dates, reference, targets=None):
+    contract, (name, parameters) = js.Asian("call", 1.05, 1.0, dates), translated(NIG)
+    peer = peer_asian(contract, name, forward(1.0), parameters)
+    return Case(f"NIG Asian call, {dates} dates", reference, planned(contract, NIG), peer, targets)
+
+
 def fit():
     """Each library's result is its RMS error in volatility, which a perfect fit brings to 0."""
     strikes, maturities = (grid.ravel() for grid in np.broadcast_arrays(np.linspace(0.8, 1.2, 20), MATURITIES))
@@ -153,6 +160,8 @@ CASES = {
     "double-barrier": double_barrier,
     "lookback": lookback,
     "bermudan": bermudan,
+    "asian": lambda: asian(12, 0.031057292174, (15, 100)),
+    "daily-asian": lambda: asian(252, 0.028117469163),
     "fit": fit,
     "american": lambda: american_puts("One Black–Scholes American put", 1.0, 365, 0.2),
     "american-chain": american_chain,

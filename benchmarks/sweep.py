@@ -19,13 +19,16 @@ from collections import Counter, defaultdict
 from pathlib import Path
 
 import american_cases
+import average_cases
 import jax
 import levy_cases
 import numpy as np
 
 import jspitzer as js
 
-FAMILIES = {name: family for module in (levy_cases, american_cases) for name, family in module.FAMILIES.items()}
+FAMILIES = {
+    name: family for module in (levy_cases, american_cases, average_cases) for name, family in module.FAMILIES.items()
+}
 COUNTS = ("cases", "warnings", "misses", "loose")
 
 

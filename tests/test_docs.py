@@ -54,6 +54,12 @@ def documented_contracts():
         "American": [js.American("put", 1, 1)],
         "Perpetual": [js.Perpetual("put", 1), js.Perpetual("put", 1, 0.5)],
     }
+    rows["Averages and sums, on dates"] = [
+        js.ForwardStart("put", 1, 0.5, 1),
+        js.Cliquet(1, 4),
+        js.Asian("put", 1, 1, 4),
+    ]
+    rows["Averages and sums, continuous"] = [js.Asian("put", 1, 1), js.FloatingAsian("put", 1), js.VarianceSwap(0, 1)]
     for name, dates in (("continuous", None), ("count", 4), ("schedule", [0.5])):
         touches = [touch(1, 0.8, dates=dates) for touch in (js.OneTouch, js.NoTouch)]
         rows[f"Barriers, {name}"] = [js.Barrier("put", 1, 1, 0.8, dates=dates), *touches]
