@@ -17,7 +17,9 @@ _TAIL, _TAIL_PER_STATE = 1.5, 0.25  # v leaves the window with a chance of about
 _TAIL_PER_RETURN = 0.04  # Over a long horizon v has about κT tries at leaving.
 _PAD = 0.2  # The least margin of √v, as a share of itself, which is all the margin if ξ is 0.
 _AHEAD = 4.0  # The window holds the mean of v for this many horizons, so that little drifts out of it.
-_KNEE = 2.5  # The nodes thin out beyond this many times the mean rate.
+# The nodes thin out beyond this many times the mean rate, over the square of their count. Near a barrier a value is not
+# smooth at v = 0, and a knee that stood still would leave an error that falls only as a power.
+_KNEE = 128.0
 _OPEN = 0.08  # The Péclet number at an end's last node above which that end may be left open.
 _LEAST_POWER = 1e-4  # With κθ = 0 the weight y^(a − 1) would have no integral.
 
@@ -44,7 +46,7 @@ class RateRange(NamedTuple):
         clear = least > 1.5 * below  # A lower end nearer to 0 would have too little diffusion to hold v.
         feller = jnp.clip(2 * clock.kappa * clock.theta / (clock.xi**2 + floor), _LEAST_POWER, 1.0)
         low, power = jnp.where(clear, (least - below) ** 2, 0.0), jnp.where(clear | (clock.xi == 0), 1.0, feller)
-        return cls(low, (most + above) ** 2, _KNEE * (clock.mean_rate(horizon) + floor), power)
+        return cls(low, (most + above) ** 2, _KNEE / count**2 * (clock.mean_rate(horizon) + floor), power)
 
     @property
     def bend(self) -> jax.Array:

@@ -80,7 +80,7 @@ class DatesTask(Task[Dated]):
     method: "Contour"
 
     def magnification(self) -> float:
-        return MAGNIFICATION if self.contract.monitoring == CONTINUOUS else 1.0
+        return MAGNIFICATION if self.contract.monitoring == CONTINUOUS else _RIVAL_SHARE
 
     def batch(self) -> Batch:
         return barrier_batch(self.contract, self.walk)

@@ -1,7 +1,6 @@
 """The `Contour` method: its sizes, and which calculation serves which contract."""
 
 import itertools
-from collections.abc import Sequence
 
 import equinox as eqx
 import jax
@@ -20,8 +19,8 @@ from jspitzer.engines.contour.lookback import TouchesTask
 from jspitzer.engines.contour.piecewise import PiecewiseTask
 from jspitzer.engines.contour.placement import FADING, Site
 from jspitzer.engines.contour.survey import Survey
-from jspitzer.engines.shared import continuous
 from jspitzer.engines.shared.batching import broadcast
+from jspitzer.engines.shared.continuous import DATES
 from jspitzer.engines.shared.identities.method import IdentityMethod
 from jspitzer.engines.shared.identities.task import Strip, Task
 from jspitzer.engines.shared.sizes import check_size, date_count, in_step
@@ -40,7 +39,7 @@ _RANDOM_SIZES, _RANDOM_TOL = ((256, 512), (256, 2048)), 1e-7  # Nodes and steps,
 _MARGIN = 5.0  # The rival errs more, and its distance is doubled, so a first size must aim this far inside.
 _SURVEY_BYTES = 40_000
 _MAX_DATES = 100_000
-_REFINING_WORK = 2**32  # Some seconds. Refinement gives up here.
+_REFINING_WORK = 2**31  # Some seconds. Refinement gives up here.
 _MAX_STORED = 2**24  # Dates times nodes in a recursion, which keeps each date's transform: about a gigabyte.
 
 
@@ -83,7 +82,7 @@ class Contour(IdentityMethod, StateMethod[Contract]):
         if contract.is_american:
             return self.dates or _american_dates()[0]
         if contract.monitoring == CONTINUOUS:
-            return self.continuous_dates(self.dates) if walk.has_states else 0
+            return (self.dates or DATES) if walk.has_states else 0
         if isinstance(contract, Exercisable) and contract.count > _MAX_DATES:
             limit = f"at most {_MAX_DATES:,} for early exercise"
             raise ValueError(f"dates must be {limit}, but is {contract.count:,}; use American")
@@ -104,12 +103,17 @@ class Contour(IdentityMethod, StateMethod[Contract]):
 
     def rival(self) -> "Contour":
         """With states it needs its own code in any case, and so is finer in every size."""
-        rival = super().rival()
-        return rival if self.states is None else rival.replace(nodes=self.count * 5 // 4).with_more_states()
+        return (self if self.states is None else self._finer()).replace(_rival=True)
+
+    def _finer(self) -> "Contour":
+        return self.replace(nodes=self.count * 5 // 4, dates=self.dates and 2 * self.dates).with_more_states()
 
     def for_walk(self, contract: Contract, walk: Walk) -> "Contour":
         """A European needs no states, as it has a closed form."""
-        return super().for_walk(contract, walk) if contract.is_path_dependent else self
+        if not (walk.has_states and contract.is_path_dependent):
+            return self.replace(states=None)
+        dates = self.date_count(contract, walk) if contract.monitoring == CONTINUOUS else None
+        return super().for_walk(contract, walk).replace(dates=dates)
 
     def _site(self, strip: Strip | Site) -> Site:
         if isinstance(strip, Site):
@@ -154,18 +158,24 @@ class Contour(IdentityMethod, StateMethod[Contract]):
             )
         if self.nodes is not None:
             return [self]
-        states = self.state_counts(walk, tol) if by_steps else [self.states]
-        sizes = Contour._likely_nodes(self.replace(states=states[0]), contract, walk, tol)
-        counts: Sequence[int | None] = [self.dates]
-        if self.dates is None and contract.is_american:  # More dates need longer contours, so the nodes keep step.
-            counts = _american_dates()
-            sizes = sizes[: len(counts)]
-        elif self.dates is None and walk.has_states and contract.monitoring == CONTINUOUS:
-            counts = continuous.DATES
-        first, *finer = (self.replace(nodes=n, dates=d, states=m) for n, d, m in in_step(sizes, counts, states))
-        if contract.is_american and self.dates is None and is_double():
-            return _with_randomisation([first, *finer], tol)
+        if by_steps and walk.has_states:
+            return self._with_states(contract, walk, tol)
+        sizes = self._likely_nodes(contract, walk, tol)
+        if contract.is_american and self.dates is None:  # More dates need longer contours, so the nodes keep step.
+            pairs = in_step(sizes[: len(_american_dates())], _american_dates())
+            ladder = [self.replace(nodes=nodes, dates=dates) for nodes, dates in pairs]
+            return _with_randomisation(ladder, tol) if is_double() else list(ladder)
+        first, *finer = (self.replace(nodes=nodes) for nodes in sizes)
         return [first, *(each for each in finer if not by_steps or _work(each, contract, walk) <= _REFINING_WORK)]
+
+    def _with_states(self, contract: Contract, walk: Walk, tol: float) -> list[Method]:
+        """Each candidate is the rival of the one before, and so is compiled already."""
+        counts = self.state_counts(walk, tol / self.task(contract, walk).steepness)
+        method = self.replace(states=counts[0]).for_walk(contract, walk)
+        ladder = [method.replace(nodes=Contour._likely_nodes(method, contract, walk, tol)[0])]
+        for _ in counts[1:]:
+            ladder.append(Contour._finer(ladder[-1]))
+        return [ladder[0], *(each for each in ladder[1:] if _work(each, contract, walk) <= _REFINING_WORK)]
 
     def _likely_nodes(self, contract: Contract, walk: Walk, tol: float) -> list[int]:
         """The counts of nodes that the survey leads one to expect within `tol`, or else the largest two."""

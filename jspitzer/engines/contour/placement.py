@@ -102,7 +102,10 @@ def _best_shape(site: Site, count: Number) -> Shape:
     if few is True or not site.may_level:
         return bent
     level = _level(site, count, faults, cutoff, plateau, bent.digits)
-    better = (level.digits > bent.digits) & (count > _FEW)
+    better = level.digits > bent.digits
+    if site.dates:  # Over many dates a filter's blur can cost more than its digits gain.
+        better = _expected_error(level, site.dates) < _expected_error(bent, site.dates)
+    better &= count > _FEW
     bent = bent._replace(width=1e30, reopening=1e3)  # So wide and so late that the wings never level.
     return jax.tree.map(lambda level, bent: jnp.where(better, level, bent), level, bent)
 

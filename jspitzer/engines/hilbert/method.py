@@ -51,7 +51,7 @@ class Hilbert(StateMethod[Expiring]):
     stretch: float  # The window's size, over what that chance calls for.
 
     def __init__(self, points: int | None = None, dates: int | None = None, *, states: int | None = None) -> None:
-        self.states, self._is_finer = states, False
+        self.states = states
         self.points, self.dates, self.leak, self.stretch = points, dates, 1e-8 * _LEAK_PER_TOL, 1.0
         check_size(self, "points", 64, _MOST_POINTS)
         check_size(self, "dates", 4, _MOST_DATES, multiple=4)
@@ -85,8 +85,16 @@ class Hilbert(StateMethod[Expiring]):
         return result._replace(error=(2 if contract.is_american else 1) * result.error)
 
     def rival(self) -> "Hilbert":
-        """The same points on a longer period: less wraps round the circle, but the frequencies end sooner."""
-        return self.replace(stretch=_RIVAL_STRETCH * self.stretch).with_more_states()
+        """The same points on a longer period: less wraps round the circle, but the frequencies end sooner.
+
+        With states it needs its own code in any case, and so has more of them, and more dates for a limit.
+        """
+        rival = self.replace(stretch=_RIVAL_STRETCH * self.stretch)
+        return rival if self.states is None else rival.replace(dates=self.dates and 2 * self.dates).with_more_states()
+
+    def for_walk(self, contract: Expiring, walk: Walk) -> "Hilbert":
+        method = super().for_walk(contract, walk)
+        return method.replace(dates=self._count(contract)) if contract.monitoring == CONTINUOUS else method
 
     def notices_failure(self, contract: Expiring, walk: Walk) -> bool:
         """A rival with more states would cost more than the price does."""
@@ -126,7 +134,7 @@ class Hilbert(StateMethod[Expiring]):
     def _count(self, contract: Expiring) -> int:
         """The contract's dates, or the most that an American or a continuous barrier is given."""
         if contract.monitoring == CONTINUOUS:
-            return self.continuous_dates(self.dates)
+            return self.dates or DATES
         return self.dates or _AMERICAN_DATES if contract.is_american else date_count(self, contract, _MOST_DATES)
 
     def _points(self, contract: Expiring) -> int:
@@ -143,7 +151,7 @@ def _counts_of_dates(contract: Expiring, walk: Walk, tol: float) -> list[int]:
     What an American's extrapolation leaves grows with the interest at stake, and falls like N^(−3/2).
     """
     if not contract.is_american:
-        return list(DATES) if contract.monitoring == CONTINUOUS else []
+        return [DATES, 4 * DATES] if contract.monitoring == CONTINUOUS else []
     interest = np.max(np.maximum(*(abs(walk.growth(power, 0.0, contract.maturity)) for power in (0, 1))), initial=0.0)
     shortfall = max(interest / 0.1, 1.0) * 1e-6 / tol
     first = min(max(_power_of_two_below(1.5 * _AMERICAN_DATES * shortfall ** (2 / 3)), 32), 2**12)

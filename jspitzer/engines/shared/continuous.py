@@ -14,7 +14,7 @@ from jspitzer.walk import Walk
 
 Europeans = Callable[[Vanilla, Walk], Valuation]
 
-DATES = (512, 1024, 4096, 16384)  # The most dates to try in turn
+DATES = 512  # The most dates of a first try
 MAGNIFICATION = 8.0  # Of a grid's error, which grows smoothly with the dates, in the limit
 _SHARES = 2.0 ** np.arange(-4, 1)  # Of those, the dates of each run
 

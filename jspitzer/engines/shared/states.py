@@ -5,20 +5,17 @@ from typing import Self
 import equinox as eqx
 
 from jspitzer.engines.base import C, Method
-from jspitzer.engines.shared.continuous import DATES
 from jspitzer.engines.shared.sizes import check_size
 from jspitzer.walk import Walk
 
-_LADDER = (12, 16, 24, 32)
-_DEFAULT = 16  # Real fits then err by about 1e-6.
-_RIVAL_MORE = 4  # So many more states gain a digit or so, and then the distance to the rival is the error.
+_LADDER = (12, 16, 22, 30, 40)
+_DEFAULT = 16  # Calls and puts under real fits then err by about 1e-6, and touches by 1e-5 to 1e-4.
 
 
 class StateMethod(Method[C]):
     """A method that holds a stochastic variance as so many `states`. Other models need none."""
 
     states: int | None = eqx.field(default=None, static=True, kw_only=True)
-    _is_finer: bool = eqx.field(default=False, static=True, kw_only=True, repr=False)
 
     def __check_init__(self) -> None:
         check_size(self, "states", 4, 64)
@@ -32,15 +29,11 @@ class StateMethod(Method[C]):
         return self.replace(states=self.states or _DEFAULT if walk.has_states else None)
 
     def with_more_states(self) -> Self:
-        """The rival's share of the states."""
-        return self if self.states is None else self.replace(states=self.states + _RIVAL_MORE, _is_finer=True)
-
-    def continuous_dates(self, dates: int | None) -> int:
-        """The most dates that stand for continuous monitoring, of which a rival has twice as many."""
-        return (dates or DATES[0]) * (1 + self._is_finer)
+        """With a third more states. They gain a digit or so, and then the distance to such a rival is the error."""
+        return self if self.states is None else self.replace(states=2 * -(-2 * self.states // 3))
 
     def state_counts(self, walk: Walk, tol: float) -> list[int | None]:
-        """The counts of states to try in turn. Each rung gains about two digits."""
+        """The counts of states to try in turn. Each is the rival of the one before."""
         if self.states is not None or not walk.has_states:
             return [self.states]
         return list(_LADDER[(tol < 1e-5) + (tol < 1e-7) :])

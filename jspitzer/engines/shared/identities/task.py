@@ -64,7 +64,7 @@ class Task(abc.ABC, Generic[C]):
         return 15.0 if self.contract.pays_cash and self.contract.has_barriers else 1.0
 
     def magnification(self) -> float:
-        """What an extrapolation makes of the error that is expected of the contours."""
+        """What an extrapolation, or a nearer rival than usual, makes of the contours' expected error."""
         return 1.0
 
     def in_money(self, expected: Number) -> Number:
