@@ -108,7 +108,8 @@ class Hilbert(StateMethod[Expiring]):
         else:
             grids = [(self.dates, *grid) for grid in self._grids(contract, walk, self._count(contract), tol)]
         rungs: list[Method] = []
-        for (dates, points, leak), states in in_step(grids, self.state_counts(walk, tol)):
+        counts = self.state_counts(walk, tol / 2)  # A boundary or a digital needs more states than a call does.
+        for (dates, points, leak), states in in_step(grids, counts):
             work = (2 * dates if limits else self._count(contract)) * points * (states or 1)
             if not rungs or work <= _REFINING_WORK:
                 rungs.append(self.replace(dates=dates, points=points, leak=leak, states=states))
@@ -123,7 +124,7 @@ class Hilbert(StateMethod[Expiring]):
         first = min(likely, max(_GUESSED_POINTS, _power_of_two_below(_GUESSING_WORK / count)))
         _refuse_beyond_limit(count, first)
         last = max(min(_power_of_two_below(_REFINING_WORK / count), _MOST_POINTS), first)
-        ladder = sorted({first, *(min(2 * first * 4**n, last) for n in range(len(SIZES)))})
+        ladder = sorted({first, *(min(2 * first * (2 if walk.has_states else 4) ** n, last) for n in range(len(SIZES)))})
         return [(points, leak / 10**n) for n, points in enumerate(ladder)]
 
     def footprint(self, contract: Expiring, walk: Walk) -> int:

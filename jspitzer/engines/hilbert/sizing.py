@@ -13,8 +13,8 @@ from jspitzer.engines.shared.batching import broadcast
 from jspitzer.fields import Times
 from jspitzer.walk import Walk
 
-# Each size is a compilation, so the cheap ones are few.
-SIZES = 2 ** np.array([10, 12, *range(14, 23)])
+SIZES = 2 ** np.arange(9, 23)
+_SKIPPED = 2 ** np.array([9, 11, 13])  # Each size is a compilation, so the cheap ones are few. With states none is.
 _SAMPLES = 16  # So many steps stand for all of a contract's.
 _USABLE = 0.5  # The share of the frequencies that both the filter and the rival's longer period leave.
 
@@ -37,7 +37,8 @@ def likely_points(contract: Expiring, walk: Walk, count: int, tol: float, leak: 
     # The factor is measured, on barriers, lookbacks and Bermudans under NIG, CGMY and variance gamma.
     errors = (40 if contract.pays_cash else 4) * count * moduli / frequencies ** decay_order(contract)
     short = np.flatnonzero((errors > tol).reshape(-1, len(SIZES)).any(axis=0))
-    return int(SIZES[min(short.max(initial=-1) + 1, len(SIZES) - 1)])
+    points = int(SIZES[min(short.max(initial=-1) + 1, len(SIZES) - 1)])
+    return 2 * points if points in _SKIPPED and not walk.has_states else points
 
 
 def _steps(contract: Expiring, count: int) -> tuple[Times, Times]:
