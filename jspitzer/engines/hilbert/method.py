@@ -82,7 +82,8 @@ class Hilbert(StateMethod[Expiring]):
             return continuously(solve, contract, walk, self._count(contract), self.replace(points=2 * modes).solve)
         result = over_dates(solve, contract, walk, self._count(contract))
         # Within a step's move of the boundary, an American was measured to err by up to 1.8 times its last change.
-        return result._replace(error=(2 if contract.is_american else 1) * result.error)
+        # With states the rival has twice the dates, and shows that itself.
+        return result._replace(error=(2 if contract.is_american and not walk.has_states else 1) * result.error)
 
     def rival(self) -> "Hilbert":
         """The same points on a longer period: less wraps round the circle, but the frequencies end sooner.
@@ -124,7 +125,8 @@ class Hilbert(StateMethod[Expiring]):
         first = min(likely, max(_GUESSED_POINTS, _power_of_two_below(_GUESSING_WORK / count)))
         _refuse_beyond_limit(count, first)
         last = max(min(_power_of_two_below(_REFINING_WORK / count), _MOST_POINTS), first)
-        ladder = sorted({first, *(min(2 * first * (2 if walk.has_states else 4) ** n, last) for n in range(len(SIZES)))})
+        pace = 2 if walk.has_states else 4
+        ladder = sorted({first, *(min(2 * first * pace**n, last) for n in range(len(SIZES)))})
         return [(points, leak / 10**n) for n, points in enumerate(ladder)]
 
     def footprint(self, contract: Expiring, walk: Walk) -> int:
