@@ -5,7 +5,7 @@ import functools
 import numpy as np
 import QuantLib as ql
 from americans import PRECISE, quantlib_puts
-from cases import Case, Family, by, levy_model, spread
+from cases import Case, Family, by, deviation_of, levy_model, spread
 
 import jspitzer as js
 
@@ -16,7 +16,7 @@ def by_quantlib(option, model, market):
     """As a put of one year, by duality and a change of clock. The error is the distance between two schemes."""
     time, (spot, strike) = option.maturity, (market.spot, option.strike)[:: -option.sign]
     rates = (market.rate * time, market.dividend * time)[:: -option.sign]
-    sigma = float(model.annual_variance(spot, time) * time) ** 0.5
+    sigma = float(deviation_of(model, time)) * time**0.5
     fine, coarse = (quantlib_puts(strike, 365, sigma, js.Market(spot, *rates), scheme)()[0] for scheme in SCHEMES)
     return fine, abs(fine - coarse) + 1e-11
 

@@ -34,6 +34,12 @@ class Family(NamedTuple):
     draw: Callable[[np.random.Generator, int], Case]
 
 
+@jax.jit
+def deviation_of(model, horizon):
+    """The annual standard deviation of the log-return."""
+    return model.annual_variance(1.0, horizon) ** 0.5
+
+
 def by(method):
     """A check by one of the library's methods, whose sizes must be fixed."""
     return lambda *inputs: js.value(*inputs, method=method, tol=0.5)[:2]
@@ -69,6 +75,9 @@ class AnyModel(js.LevyModel):
         ranges = [model.moment_range() for model in self.models]
         ends = (sum(jax.numpy.where(self.which == n, r[end], 0.0) for n, r in enumerate(ranges)) for end in (0, 1))
         return tuple(end / jax.lax.stop_gradient(self.factor) for end in ends)
+
+    def __repr__(self):
+        return repr(self.models[int(self.which)])
 
     def scaled(self, factor):
         return self.replace(factor=self.factor * factor)

@@ -23,6 +23,7 @@ import average_cases
 import jax
 import levy_cases
 import numpy as np
+from cases import deviation_of
 
 import jspitzer as js
 
@@ -44,7 +45,7 @@ def checked_greeks(case, check):
     The error is the distance to those of second order, plus what the prices' own errors could do at worst.
     """
     contract, model, market = inputs = case.contract, case.model, case.market
-    deviation, (centre, error) = float(model.annual_variance(1.0, contract.horizon)) ** 0.5, check(*inputs)
+    deviation, (centre, error) = float(deviation_of(model, contract.horizon)), check(*inputs)
     # Each step moves a barrier or a boundary about as far as that in the spot does.
     share = min(case.step / (deviation * contract.horizon**0.5), 0.02) / 4
     moves = {
