@@ -49,7 +49,7 @@ def levy(is_near, rng, index):
     (label, finite_variation, model), maturity = levy_model(rng, index), spread(rng, 1 / 24, 5)
     market, width = js.Market(1.0, rng.uniform(0.005, 0.08), rng.uniform(0, 0.05)), 0.2 * maturity**0.5
     option, step = js.American("put", float(np.exp(width * rng.normal())), maturity), width / 25
-    checks = by(js.COS(4096, dates=256)), by(js.COS(16384, dates=2048))
+    checks = by(js.Hilbert(2**13, 256)), by(js.COS(8192, dates=1024))
     if is_near:  # Only Bermudans on contours can afford the dates that this takes.
         option, step = placed(rng, option, model, market, width)
         checks = checks if finite_variation else (by(js.Contour(192, dates=8192)), checks[1])
@@ -59,6 +59,6 @@ def levy(is_near, rng, index):
 FAMILIES = {
     "American, Gaussian": Family(130, 40, functools.partial(gaussian, False)),
     "American, Gaussian, near its boundary": Family(80, 40, functools.partial(gaussian, True)),
-    "American, Lévy": Family(84, 7, functools.partial(levy, False)),
-    "American, Lévy, near its boundary": Family(42, 7, functools.partial(levy, True)),
+    "American, Lévy": Family(56, 7, functools.partial(levy, False)),
+    "American, Lévy, near its boundary": Family(35, 4, functools.partial(levy, True)),
 }

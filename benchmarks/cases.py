@@ -7,6 +7,9 @@ import jax
 import numpy as np
 
 import jspitzer as js
+from jspitzer.compiling import start_now
+from jspitzer.pricing.evaluation import evaluate
+from jspitzer.pricing.inputs import Inputs
 
 
 class Case(NamedTuple):
@@ -42,7 +45,17 @@ def deviation_of(model, horizon):
 
 def by(method):
     """A check by one of the library's methods, whose sizes must be fixed."""
-    return lambda *inputs: js.value(*inputs, method=method, tol=0.5)[:2]
+
+    def check(*inputs):
+        return js.value(*inputs, method=method, tol=0.5)[:2]
+
+    def unchecked(*inputs):
+        """The same price in half the time, with no second discretisation."""
+        inputs = Inputs.of(*inputs)
+        return start_now(evaluate, method.for_numbers(inputs.contract, inputs.walk), inputs.for_method(method))
+
+    check.unchecked = unchecked
+    return check
 
 
 # Fits to S&P 500 options of 2002 and DAX options of 2002. A quarter of the draws lie within 10% of one.

@@ -54,9 +54,9 @@ def checked_greeks(case, check):
         "theta": (share * contract.horizon, lambda h: (contract.aged(h), model.aged(h), market.aged(h))),
         "rho": (share * min(rate_scale(case), 0.1), lambda h: (contract, model, with_higher_rate(market, h))),
     }
-    found = {}
+    found, quick = {}, getattr(check, "unchecked", check)
     for name, (step, moved) in moves.items():
-        down, up = np.array([[check(*moved(side * n * step))[0] for n in (1, 2)] for side in (-1, 1)], float)
+        down, up = np.array([[quick(*moved(side * n * step))[0] for n in (1, 2)] for side in (-1, 1)], float)
         spans = step * np.array([1, 2])
         found[name] = (up - down) / (2 * spans), 1.5 * error / step
         if name == "delta":

@@ -35,7 +35,9 @@ _STEPPING_NODES = (40, 48, 64, 96, 128, 192, 256, 320, 384, 512, 768, 1024)  # H
 _DEFAULT_NODES = 256
 _SERIES_NODES = (128, 512)  # A series is tried once a single integral has failed with as many.
 _AMERICAN_DATES = (512, 2048, 8192)
-_RANDOM_SIZES, _RANDOM_TOL = ((256, 512), (256, 2048)), 1e-7  # Nodes and steps, and the best that they reach
+# The nodes and steps for a random maturity. A drift that narrows a Bermudan's contours narrows these too.
+_RANDOM_SIZES, _NARROW_RANDOM_SIZES = ((256, 512), (256, 2048)), ((512, 512), (768, 2048))
+_RANDOM_TOL = 1e-7  # About the best that those reach
 _MARGIN = 5.0  # The rival errs more, and its distance is doubled, so a first size must aim this far inside.
 _SURVEY_BYTES = 40_000
 _MAX_DATES = 100_000
@@ -205,11 +207,11 @@ class Contour(IdentityMethod, StateMethod[Contract]):
 def _with_randomisation(by_dates: list[Contour], tol: float) -> list[Method]:
     """An American's sizes. Bermudans are quicker, but are slow to settle beside the boundary or on level contours."""
     first, *finer = by_dates
-    is_level = first.count > _DEFAULT_NODES
-    random = [first.replace(nodes=n * (1 + is_level), dates=d, _randomises=True) for n, d in _RANDOM_SIZES]
+    sizes = _RANDOM_SIZES if first.count < _DEFAULT_NODES else _NARROW_RANDOM_SIZES
+    random = [first.replace(nodes=nodes, dates=steps, _randomises=True) for nodes, steps in sizes]
     if tol < _RANDOM_TOL:
         return [*by_dates, *random]
-    return [*random, *by_dates] if is_level else [first, *random, *finer]
+    return [*random, *by_dates] if first.count > _DEFAULT_NODES else [first, *random, *finer]
 
 
 def _by_steps(contract: Contract, walk: Walk) -> bool:
