@@ -159,6 +159,14 @@ def test_states_go_forwards_as_they_go_back():
     assert abs(floating - forward) < 1e-5
 
 
+def test_the_window_holds_a_rebound_from_a_crash():
+    """With this correlation the spot can hardly rise from today, but it can from a date when the variance is high."""
+    model, put = js.Heston(0.059, 3.09, 0.057, 0.98, -0.95), js.Asian("put", 0.14, 1.0, 12)
+    european_bound = js.price(js.European("put", 0.14, 1.0), model, UNIT_MARKET)
+    result = js.value(put, model, UNIT_MARKET, method=js.Convolution(points=256, states=12), tol=1e-6)
+    assert result.price + result.error < european_bound / 10
+
+
 @pytest.mark.parametrize("contract", CONTRACTS, ids=name_of)
 def test_simulation_agrees_under_a_hidden_state(contract):
     model = js.RegimeSwitching([[-1.0, 1.0], [3.0, -3.0]], [js.BlackScholes(0.1), js.BlackScholes(0.4)], start=1)

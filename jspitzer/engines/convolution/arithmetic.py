@@ -19,7 +19,7 @@ from jax.scipy.special import ndtr
 from jspitzer.contracts import Asian, FloatingAsian
 from jspitzer.contracts.base import SCHEDULE
 from jspitzer.engines.base import Valuation
-from jspitzer.engines.convolution.chain import Chain, Resolution, fold, from_today, times_column
+from jspitzer.engines.convolution.chain import Chain, Resolution, fold, from_any_date, from_today, times_column
 from jspitzer.engines.convolution.means import over_steps, shares
 from jspitzer.engines.shared.identities.payoffs import vanilla_from_capped
 from jspitzer.engines.shared.steps import Steps
@@ -95,7 +95,7 @@ def _reach(walk: Walk, maturity: Number, leak: Number) -> jax.Array:
         return jnp.maximum(walk.martingale_to(-1j * power, maturity).real, 0.0)
 
     tails = Tails.of(bound, walk.moments(walk.model, maturity), leak, 1.0)
-    return least_distance(tails.bounds, np.array([[-1.0], [1.0]]) * (tails.powers - 0.5))
+    return from_any_date(walk, least_distance(tails.bounds, np.array([[-1.0], [1.0]]) * (tails.powers - 0.5)))
 
 
 def fixed_strike(contract: Asian, walk: Walk, resolution: Resolution) -> Valuation:

@@ -50,6 +50,15 @@ class Chain:
         return lambda start, end: shared
 
 
+def from_any_date(walk: Walk, reach: jax.Array) -> jax.Array:
+    """How far down and up a move from a later date may go, given that `reach` from today.
+
+    A fall may leave a hidden state from which the spot can rise further than it can from today's, and the other way
+    round. Under Heston's model with a correlation near −1, it may win back up to about half.
+    """
+    return jnp.maximum(reach, reach[::-1] / 2) if walk.has_states else reach
+
+
 def times_column(matrices: jax.Array, columns: jax.Array) -> jax.Array:
     """The product at each frequency. States come first, and frequencies last."""
     return (matrices * columns).sum(1)

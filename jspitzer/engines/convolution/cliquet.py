@@ -11,7 +11,7 @@ import numpy as np
 
 from jspitzer.contracts import Cliquet
 from jspitzer.engines.base import Valuation
-from jspitzer.engines.convolution.chain import Chain, Resolution, fold, from_today, times_column
+from jspitzer.engines.convolution.chain import Chain, Resolution, fold, from_any_date, from_today, times_column
 from jspitzer.engines.convolution.line import Line, most_carry
 from jspitzer.engines.convolution.means import romberg
 from jspitzer.engines.shared.steps import Steps
@@ -32,11 +32,12 @@ class Cells:
     def __init__(self, contract: Cliquet, walk: Walk, floor: Number, strike: Number, resolution: Resolution) -> None:
         tails, carry = walk.tails(contract.maturity, resolution.leak, 1.0), most_carry(walk, Steps.of(contract))
         cap = jnp.inf if contract.cap is None else contract.cap
-        least = jnp.exp(-resolution.stretch * tails.fall[0] - carry)
+        fall, rise = resolution.stretch * from_any_date(walk, jnp.array([tails.fall[0], tails.rise[0]])) + carry
+        least = jnp.exp(-fall)
         self.low = jnp.minimum(jnp.maximum(floor, jnp.where(least < _RUIN, 0.0, least) - 1), cap)
         # One return above this puts the sum above the strike, whatever the others are.
         decisive = strike - (contract.count - 1) * self.low
-        high = jnp.minimum(jnp.minimum(cap, decisive), jnp.expm1(resolution.stretch * tails.rise[0] + carry))
+        high = jnp.minimum(jnp.minimum(cap, decisive), jnp.expm1(rise))
         self.count, self.dates = resolution.points // 2, contract.count
         self.width = jnp.maximum(high - self.low, _NARROWEST)
         returns = self.low + self.width * np.linspace(0.0, 1.0, self.count + 1)

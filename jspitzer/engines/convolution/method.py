@@ -17,6 +17,8 @@ from jspitzer.engines.shared.states import StateMethod
 from jspitzer.walk import Walk
 
 _POINTS, _DATES = 1024, 64  # With no plan. They give an index 1e-8, or 1e-6 under variance gamma.
+# Points beside the counts of states. They climb slowly, since either may be what is short.
+_WITH_STATES, _LATTICE_WITH_STATES = (256, 1024, 1024, 2048, 8192), (256, 256, 512, 2048)
 _MOST_DATES = 100_000
 _REFINING_WORK = 2**26  # Refinement gives up here. A unit is one frequency on one date, and takes some 100 ns.
 _MOST_NUMBERS = 2**26  # A run that would hold more in one array, a gigabyte, is refused.
@@ -72,7 +74,9 @@ class Convolution(StateMethod[Expiring]):
         if walk.has_states and (own := _rows.eval_shape(walk).shape[-1]) < _MANY:
             states = [self.states or max(own, 4)]
         elif walk.has_states and recipe.has_lattice:
-            sizes, states = (sizes[0], sizes[0], 2 * sizes[0], 8 * sizes[0]), self.state_counts(walk, tol / 10)
+            sizes, states = _LATTICE_WITH_STATES, self.state_counts(walk, tol / 10)
+        elif walk.has_states and len(sizes) > 1:
+            sizes = _WITH_STATES
         grids = [(points, tol * _LEAK_PER_TOL / 10**n) for n, points in enumerate(sizes)]
         grids, counts = [(self.points, self.leak)] if self.points else grids, [self.dates]
         if self.dates is None and contract.monitoring == CONTINUOUS and recipe.takes_limit:
