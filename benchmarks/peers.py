@@ -44,6 +44,8 @@ class Case(NamedTuple):
 
 def translated(model):
     """The peer's name and parameters for a model. It writes NIG as Brownian motion on a clock of mean 1."""
+    if isinstance(model, js.Heston):
+        return "heston", fe.HestonParams(model.kappa, model.theta, model.xi, model.rho, model.v0)
     if isinstance(model, js.Kou):
         return "kou", fe.KouParams(model.sigma, model.intensity, model.p_up, model.eta_up, model.eta_down)
     if isinstance(model, js.VarianceGamma):
@@ -116,19 +118,19 @@ def asian(dates, reference, targets=None):
     return Case(f"NIG Asian call, {dates} dates", reference, planned(contract, NIG), peer, targets)
 
 
-def fit():
+def fit(model, start, targets):
     """Each library's result is its RMS error in volatility, which a perfect fit brings to 0."""
     strikes, maturities = (grid.ravel() for grid in np.broadcast_arrays(np.linspace(0.8, 1.2, 20), MATURITIES))
-    calls, start = js.European("call", strikes, maturities), js.NIG(10.0, -2.0, 0.3)
-    vols = np.asarray(js.implied_vol(js.price(calls, NIG, MARKET, tol=1e-12), calls, MARKET))
+    calls, (name, peer_start) = js.European("call", strikes, maturities), translated(start)
+    vols = np.asarray(js.implied_vol(js.price(calls, model, MARKET, tol=1e-12), calls, MARKET))
     quotes = js.Quotes.from_arrays("call", strikes, maturities, MARKET, vol=vols)
     peer_quotes = fe.MarketQuotes(MARKET.spot, MARKET.rate, MARKET.dividend, maturities, strikes, ivs=vols)
     return Case(
-        "NIG fit to 200 volatilities",
+        f"{type(model).__name__} fit to 200 volatilities",
         0.0,
         lambda: js.calibrate(start, quotes).vol_rmse,
-        lambda: fe.calibrate("nig", peer_quotes, translated(start)[1]).rmse_iv,
-        (4, 15),
+        lambda: fe.calibrate(name, peer_quotes, peer_start).rmse_iv,
+        targets,
     )
 
 
@@ -152,7 +154,7 @@ def continuous_variance_gamma():
 
 # The references are converged prices, good to a fifth of the default tolerance. That is 1e-8, or 1e-6 for the last
 # four. A peer's grid is the cheapest found to meet it, except on the double barrier, where it stops at 4e-8.
-# For Europeans and the fit the peer chooses its own.
+# For Europeans and the fits the peer chooses its own.
 CASES = {
     "europeans": europeans,
     "kou-barrier": lambda: down_and_out("Kou", KOU, 0.04307341013884, (50, 300), N=4096, h=0.25),
@@ -162,7 +164,8 @@ CASES = {
     "bermudan": bermudan,
     "asian": lambda: asian(12, 0.031057292174, (15, 100)),
     "daily-asian": lambda: asian(252, 0.028117469163),
-    "fit": fit,
+    "fit": lambda: fit(NIG, js.NIG(10.0, -2.0, 0.3), (4, 15)),
+    "heston-fit": lambda: fit(js.Heston(0.04, 1.5, 0.04, 0.3, -0.7), js.Heston(0.02, 1, 0.08, 0.5, -0.3), (5, 20)),
     "american": lambda: american_puts("One Black–Scholes American put", 1.0, 365, 0.2),
     "american-chain": american_chain,
     "vg-barrier": lambda: down_and_out("Variance gamma", VARIANCE_GAMMA, 0.04666309602107, N=32768, h=0.35),

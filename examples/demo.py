@@ -5,7 +5,10 @@ from pathlib import Path
 
 import jspitzer as js
 
-synthetic = Path(__file__).parents[1] / "calibration" / "synthetic_chain.csv"
+# The models that `jspitzer calibrate --model best` ranks. A tuple is a sum.
+BEST = {"nig": js.NIG, "heston": js.Heston, "bates": js.Bates, "heston+nig": (js.Heston, js.NIG)}
+
+synthetic = Path(__file__).parents[1] / "calibration" / "synthetic_index.csv"
 source = sys.argv[1] if len(sys.argv) > 1 else synthetic
 try:
     quotes = js.read_quotes(source)
@@ -13,16 +16,24 @@ except (OSError, ValueError) as error:
     sys.exit(f"error: {error}\n`jspitzer calibrate --help` lists the flags for what a file leaves out.")
 
 origin = "the bundled SYNTHETIC chain, which is not market data" if source is synthetic else source
-print(f"Fitting NIG to {len(quotes)} quotes from {origin}.")
+print(f"Fitting the models of --model best to {len(quotes)} quotes from {origin}.")
 print("Each step is compiled on first use, which takes far longer than running it.\n", flush=True)
-fit = js.calibrate(js.NIG, quotes)
-print(", ".join(f"{name} = {value:.4f}" for name, value in fit.parameters.items()))
-print(f"volatility RMSE {fit.vol_rmse:.2%}, price RMSE {fit.price_rmse:.4g}\n")
+fits = {}
+for name, model in BEST.items():
+    try:
+        fit = fits[name] = js.calibrate(model, quotes)
+        print(f"{name:12} volatility RMSE {fit.vol_rmse:.2%}, price RMSE {fit.price_rmse:.4g}", flush=True)
+    except ValueError as error:
+        print(f"{name:12} {error}")
+if not fits:
+    sys.exit("error: no model could be fitted")
+best, fit = min(fits.items(), key=lambda item: item[1].vol_rmse)
+print(f"\nThe best is {best}:", ", ".join(f"{name} = {value:.4f}" for name, value in fit.parameters.items()), "\n")
 
 spot, market = float(quotes.spot), fit.market(maturity=1.0)
 contracts = {
     "down-and-out call at 85%, daily": js.Barrier("call", spot, 1.0, lower=0.85 * spot, dates=252),
-    "floating lookback put, continuous": js.FloatingLookback("put", 1.0),
+    "floating lookback put, weekly": js.FloatingLookback("put", 1.0, dates=52),
     "Bermudan put, monthly": js.Bermudan("put", spot, 1.0, dates=12),
 }
 names = "price", "delta", "gamma", "vega", "theta", "rho"

@@ -8,6 +8,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from jspitzer.catalog import SHORTLISTS
+
 ROOT = Path(__file__).parents[2]
 TRUTH = {"alpha": 9, "beta": -5, "delta": 0.22}
 
@@ -58,8 +60,10 @@ def test_quote_sensitivity_matches_refitting(script):
 
 
 def test_demo(script, capsys):
-    script("examples/demo.py")
+    result = script("examples/demo.py")
     out = capsys.readouterr().out
+    assert tuple(result["fits"]) == SHORTLISTS["best"] and result["fit"].inside_spread > 0.9
+    assert result["fits"]["nig"].vol_rmse > 5 * result["fit"].vol_rmse
     assert "SYNTHETIC" in out and "nan" not in out and len(re.findall(r"e-\d\d\n", out)) == 3
     with pytest.raises(SystemExit, match=r"error: .*absent\.csv"):
         script("examples/demo.py", "absent.csv")
