@@ -32,9 +32,9 @@ print(f"\nThe best is {best}:", ", ".join(f"{name} = {value:.4f}" for name, valu
 
 spot, market = float(quotes.spot), fit.market(maturity=1.0)
 contracts = {
+    "European call": js.European("call", spot, 1.0),
     "down-and-out call at 85%, daily": js.Barrier("call", spot, 1.0, lower=0.85 * spot, dates=252),
-    "floating lookback put, weekly": js.FloatingLookback("put", 1.0, dates=52),
-    "Bermudan put, monthly": js.Bermudan("put", spot, 1.0, dates=12),
+    "down-and-out call at 90%, daily": js.Barrier("call", spot, 1.0, lower=0.9 * spot, dates=252),
 }
 names = "price", "delta", "gamma", "vega", "theta", "rho"
 print(f"{f'one year, spot and strike {spot:.6g}':34}", *(f"{name:>10}" for name in (*names, "error")))

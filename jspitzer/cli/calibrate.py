@@ -1,7 +1,10 @@
 """`jspitzer calibrate`."""
 
+import functools
 import os
 import sys
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor, as_completed
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -18,6 +21,7 @@ _MODEL_HELP = (
     f"best, to rank {', '.join(SHORTLISTS['best'])} and keep the best; all, to rank seven Lévy models; or "
     f"{', '.join(MODELS)}; a sum of those; or several with commas."
 )
+_MOST_THREADS = 4  # Each holds a compilation in memory, and tracing, a third of the work, runs in one at a time.
 _PICTURES = (".png", ".svg", ".pdf")
 
 Text = str | None
@@ -147,12 +151,11 @@ def _ranked(names: list[str], quotes: Any, options: dict[str, Any]) -> dict[str,
     """Each model's fit, best first by the loss. One model's failure does not lose the others."""
     from jspitzer.fitting.targets import spreads
 
-    fits, failures = {}, {}
-    for name in names:
-        try:
-            fits[name] = js.calibrate(parsing.model_classes(name), quotes, **options)
-        except ValueError as error:
-            failures[name] = error
+    if len(names) == 1:
+        return {names[0]: js.calibrate(parsing.model_classes(names[0]), quotes, **options)}
+    outcomes = _side_by_side(names, functools.partial(js.calibrate, quotes=quotes, progress=False, **options))
+    failures = {name: outcomes[name] for name in names if isinstance(outcomes[name], ValueError)}
+    fits = {name: outcomes[name] for name in names if name not in failures}
     if not fits:
         raise failures[names[0]]
     for name, failure in failures.items():
@@ -165,6 +168,23 @@ def _ranked(names: list[str], quotes: Any, options: dict[str, Any]) -> dict[str,
         return fit.vol_rmse if fit.loss == "vol" else fit.price_rmse
 
     return {name: fits[name] for name in sorted(fits, key=score)}
+
+
+def _side_by_side(names: list[str], fit: Callable) -> dict[str, Any]:
+    """Each model's fit or its `ValueError`. They run in threads, since compiling and fitting release Python's lock."""
+    from jspitzer.fitting.progress import progress_bar
+
+    pool, outcomes = ThreadPoolExecutor(min(os.cpu_count() or 1, _MOST_THREADS)), {}
+    try:
+        with progress_bar(None, f"Fitting {len(names)} models", len(names)) as bar:
+            # Lists end with their slowest models, which should start first.
+            jobs = {pool.submit(fit, parsing.model_classes(name)): name for name in reversed(names)}
+            for job in as_completed(jobs):
+                outcomes[jobs[job]] = job.exception() if isinstance(job.exception(), ValueError) else job.result()
+                bar.next_stage(f"{jobs[job]} is done")
+    finally:
+        pool.shutdown(wait=False, cancel_futures=True)
+    return outcomes
 
 
 def _write(fit: Any, quotes: Any, name: str, out: Path | None, plot: Path | None) -> None:

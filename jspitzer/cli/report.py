@@ -69,9 +69,9 @@ def print_fit(name: str, fit: Any, quotes: Any) -> None:
     state = "converged" if fit.converged else "did not converge"
     print(f"\n{name}, fitted on {fit.loss}: {state} in {fit.steps} steps\n")
     if isinstance(fit.model, tuple):
-        _print_pieces(fit, fit.model, "maturity", [figure(time, ".4f") for time in fit.curve.maturities])
+        _print_pieces(fit.model, "maturity", [figure(time, ".4f") for time in fit.curve.maturities])
     elif hasattr(fit.model, "times"):
-        _print_pieces(fit, fit.model.models, "up to", [*(figure(time, ".4f") for time in fit.model.times), "beyond"])
+        _print_pieces(fit.model.models, "up to", [*(figure(time, ".4f") for time in fit.model.times), "beyond"])
     else:
         rows = [
             (each, figure(value), figure(fit.standard_errors[each], ".2g") if each in fit.edges else "fixed")
@@ -87,9 +87,9 @@ def print_fit(name: str, fit: Any, quotes: Any) -> None:
     print_table(("maturity", "forward", "quotes", *_ERRORS), [*lines, ("all", "", f"{len(quotes):,}", *_errors(fit))])
 
 
-def _print_pieces(fit: Any, models: Any, title: str, labels: list[str]) -> None:
-    fields = list(dict.fromkeys(name.rpartition(".")[2] for name in fit.parameters))
-    rows = [
-        (label, *(figure(getattr(model, each)) for each in fields)) for label, model in zip(labels, models, strict=True)
-    ]
-    print_table((title, *fields), rows)
+def _print_pieces(models: Any, title: str, labels: list[str]) -> None:
+    from jspitzer.fitting.parameters import named_parameters, short_names
+
+    pieces = zip(labels, map(named_parameters, models), strict=True)
+    rows = [(label, *map(figure, parameters.values())) for label, parameters in pieces]
+    print_table((title, *short_names(models[0]).values()), rows)

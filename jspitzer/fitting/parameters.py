@@ -73,11 +73,16 @@ def starting_model(model: Start | tuple[Start, ...]) -> Model:
     return model(**model.typical)
 
 
-def with_parameters(model: Model, values: Mapping[str, float], name: str, spell: Callable[[str], str]) -> Model:
-    """A model of the same form with all new `values`, by full name or by a short one that only one parameter has."""
+def short_names(model: Model) -> dict[str, str]:
+    """For each parameter's name, its last part if no other parameter shares that, and otherwise all of it."""
     parameters = list(named_parameters(model))
     fields = [each.field for each in parameters]
-    shortest = {each.name: each.field if fields.count(each.field) == 1 else each.name for each in parameters}
+    return {each.name: each.field if fields.count(each.field) == 1 else each.name for each in parameters}
+
+
+def with_parameters(model: Model, values: Mapping[str, float], name: str, spell: Callable[[str], str]) -> Model:
+    """A model of the same form with all new `values`, by their full or `short_names`."""
+    shortest = short_names(model)
     given = {shortest.get(key, key): value for key, value in values.items()}
     if len(given) < len(values) or given.keys() != set(shortest.values()):
         raise ValueError(f"{name} takes each of {', '.join(map(spell, shortest.values()))} once, and no others")

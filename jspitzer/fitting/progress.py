@@ -36,12 +36,17 @@ class Progress:
 
     def report(self, steps: int) -> None:
         """Note how many steps the current stage has taken."""
-        if self._bar is not None:
-            self._bar.update(self._bar.task_ids[0], completed=self._done, status=f"step {steps}")
+        self._draw(status=f"step {steps}")
 
-    def next_stage(self) -> None:
+    def next_stage(self, status: str = "") -> None:
         """Note that a stage is complete."""
         self._done += 1
+        if status:
+            self._draw(status)
+
+    def _draw(self, status: str) -> None:
+        if self._bar is not None:
+            self._bar.update(self._bar.task_ids[0], completed=self._done, status=status)
 
     def close(self) -> None:
         """Stop drawing."""

@@ -7,6 +7,7 @@ import jspitzer as js
 from jspitzer.catalog import MODELS
 from jspitzer.cli.calibrate import _advice, _model_names
 from jspitzer.cli.price import _model
+from jspitzer.cli.report import _print_pieces
 from jspitzer.fitting.parameters import starting_model
 
 pytestmark = pytest.mark.usefixtures("unoptimised")
@@ -35,6 +36,12 @@ def test_without_spreads_a_fit_is_judged_by_the_size_of_the_volatilities(run, tm
         path.write_text("strike,years,iv\n" + "".join(f"{k},1,{0.2 - skew * (k - 100)}\n" for k in strikes))
         result = run("calibrate --model bs --spot 100 --rate 0.02 --dividend 0", path)
         assert result.status == 0 and ("is poor" in result.err) == is_poor
+
+
+def test_pieces_of_several_parts_are_printed_in_full(capsys):
+    _print_pieces([js.Heston(0.04, 1, 0.05, 0.3, -0.7) + js.VarianceGamma(0.1, 0.2, -0.1)], "maturity", ["1"])
+    titles, *_, row = capsys.readouterr().out.strip().splitlines()
+    assert dict(zip(titles.split(), row.split(), strict=True))["models[1].theta"] == "-0.1"
 
 
 def test_a_model_of_several_parts_takes_its_parameters_by_name():
