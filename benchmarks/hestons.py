@@ -21,7 +21,8 @@ def finite_differences(contract, model, *sizes):
     """A call that prices a continuous down-and-out call or an American put, on so many times, spots and variances."""
     today = ql.Settings.instance().evaluationDate
     rates = (ql.FlatForward(today, rate, ql.Actual365Fixed()) for rate in (MARKET.rate, MARKET.dividend))
-    spot, values = ql.QuoteHandle(ql.SimpleQuote(MARKET.spot)), (model.v0, model.kappa, model.theta, model.xi, model.rho)
+    spot = ql.QuoteHandle(ql.SimpleQuote(MARKET.spot))
+    values = model.v0, model.kappa, model.theta, model.xi, model.rho
     heston = ql.HestonModel(ql.HestonProcess(*map(ql.YieldTermStructureHandle, rates), spot, *values))
     payoff = ql.PlainVanillaPayoff(ql.Option.Call if contract.sign > 0 else ql.Option.Put, contract.strike)
     expiry = today + round(365 * contract.maturity)

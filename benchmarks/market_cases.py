@@ -116,9 +116,11 @@ def continuous(name, rng, index):
 FAMILIES = {
     name: Family(count, 2, functools.partial(draw, name))
     for draw, count, names in (
-        (on_contours, 28, ("schedule, knock-in", "schedule, lookback", "pieces, double knock-out", "pieces, one-touch")),
+        (on_contours, 28, ("schedule, knock-in", "schedule, lookback")),
+        (on_contours, 28, ("pieces, double knock-out", "pieces, one-touch")),
         (on_contours, 28, ("step", "fader", "Parisian")),
-        (on_dividends, 8, ("dividends, barrier", "dividends, lookback", "dividends, asset digital", "autocall", "swing")),
+        (on_dividends, 8, ("dividends, barrier", "dividends, lookback", "dividends, asset digital")),
+        (on_dividends, 8, ("autocall", "swing")),
         (continuous, 14, ("continuous on like pieces", "continuous on like pieces, double")),
         (continuous, 6, ("continuous on curves", "continuous on dividends, double")),
     )

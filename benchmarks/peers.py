@@ -9,6 +9,7 @@ import foureng as fe
 import numpy as np
 from americans import FAST, PRECISE, quantlib_puts
 from asians import peer_asian
+from hestons import chain_barrier, finite_differences
 from timing import (
     BARRIER,
     BERMUDAN,
@@ -19,6 +20,7 @@ from timing import (
     NIG,
     VARIANCE_GAMMA,
     command_line,
+    compiled,
     duration,
     header,
     medians,
@@ -29,6 +31,7 @@ from timing import (
 import jspitzer as js
 
 MATURITIES = np.linspace(0.05, 2.0, 10)[:, None]
+HESTONS = {"A": js.Heston(0.04, 1.5, 0.04, 0.3, -0.7), "B": js.Heston(0.072, 6.42, 0.0537, 1.627, -0.834)}
 
 
 class Case(NamedTuple):
@@ -146,14 +149,34 @@ def american_chain():
     return american_puts("1,000 Black–Scholes American puts", strikes.ravel(), days.ravel(), 0.25, (1, 3))
 
 
+def heston_barrier(name, dates, reference, targets, *sizes):
+    contract, model = js.Barrier("call", 1.05, 1.0, lower=0.85, dates=dates), HESTONS[name]
+    peer = (chain_barrier if dates else finite_differences)(contract, model, *sizes)
+    title = f"Heston {name} down-and-out call, " + (f"{dates} dates" if dates else "continuous, beside QuantLib")
+    return Case(title, reference, planned(contract, model), peer, targets)
+
+
+def heston_american():
+    contract, model = js.American("put", 1.0, 1.0), HESTONS["B"]
+    peer = finite_differences(contract, model, 320, 320, 80)
+    return Case("Heston B American put, beside QuantLib", 0.072407, planned(contract, model), peer, (3, 20))
+
+
+def autocall():
+    contract, model = js.Autocall(1.0, 3.0, 12, 1.0, 0.02, 0.7), HESTONS["B"]
+    greeks = compiled(contract, model, js.plan(contract, model, MARKET), js.greeks)
+    reference = js.price(contract, model, MARKET, method=js.Hilbert(2**12, states=40), tol=1e-4)
+    return Case("Heston B autocall, 12 dates, with all Greeks", reference, lambda: greeks().price, None)
+
+
 def continuous_variance_gamma():
     contract = js.Barrier("call", 1.1, 1.0, lower=0.8)
     title = "Variance gamma down-and-out call, continuous"
     return path_dependent(title, contract, VARIANCE_GAMMA, 0.04706261050033, peer=None)
 
 
-# The references are converged prices, good to a fifth of the default tolerance. That is 1e-8, or 1e-6 for the last
-# four. A peer's grid is the cheapest found to meet it, except on the double barrier, where it stops at 4e-8.
+# The references are converged prices, good to a fifth of the default tolerance. That is 1e-8, or 1e-6 for Americans and
+# variance gamma. A peer's grid is the cheapest found to meet it, except on the double barrier, where it stops at 4e-8.
 # For Europeans and the fits the peer chooses its own.
 CASES = {
     "europeans": europeans,
@@ -170,6 +193,12 @@ CASES = {
     "american-chain": american_chain,
     "vg-barrier": lambda: down_and_out("Variance gamma", VARIANCE_GAMMA, 0.04666309602107, N=32768, h=0.35),
     "vg-continuous": continuous_variance_gamma,
+    # Under Heston's model the default tolerance is 1e-5, which no peer's grid here meets.
+    "heston-a": lambda: heston_barrier("A", 252, 0.0613854905, (40, 200), 16, 512),
+    "heston-b": lambda: heston_barrier("B", 252, 0.0644028012, (15, 100), 12, 256),
+    "heston-continuous": lambda: heston_barrier("B", None, 0.0627845793, (3, 50), 160, 320, 80),
+    "heston-american": heston_american,
+    "autocall": autocall,
 }
 
 

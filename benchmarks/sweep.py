@@ -22,14 +22,15 @@ import american_cases
 import average_cases
 import jax
 import levy_cases
+import market_cases
 import numpy as np
+import volatility_cases
 from cases import deviation_of
 
 import jspitzer as js
 
-FAMILIES = {
-    name: family for module in (levy_cases, american_cases, average_cases) for name, family in module.FAMILIES.items()
-}
+MODULES = levy_cases, american_cases, market_cases, volatility_cases, average_cases
+FAMILIES = {name: family for module in MODULES for name, family in module.FAMILIES.items()}
 COUNTS = ("cases", "warnings", "misses", "loose")
 
 

@@ -2,14 +2,17 @@
 
 import functools
 
-import numpy as np
 from cases import Case, Family, by, spread
 from market_cases import curves, simulated, terms
 
 import jspitzer as js
 
 # Fits to S&P 500 options. A quarter of the draws lie within 10% of one.
-HESTONS = [(0.072, 6.42, 0.0537, 1.627, -0.834), (0.0189, 6.29, 0.065, 3.02, -0.614), (0.0587, 3.09, 0.0567, 0.979, -0.9)]
+HESTONS = [
+    (0.072, 6.42, 0.0537, 1.627, -0.834),
+    (0.0189, 6.29, 0.065, 3.02, -0.614),
+    (0.0587, 3.09, 0.0567, 0.979, -0.9),
+]
 FITTED = {
     "Bates": (0.0706, 2.157, 0.0576, 2.265, -0.571, 0.232, -0.23, 0.046),
     "Heston + NIG": (0.0689, 0.327, 0.0754, 2.73, -0.433, 14.7, -11.9, 0.055),
@@ -21,7 +24,7 @@ BUILDERS = {
     "Bates": js.Bates,
     "Heston + NIG": lambda *values: js.Heston(*values[:5]) + js.NIG(*values[5:]),
     "TimeChanged": lambda *values: js.TimeChanged(js.NIG(*values[:3]), *values[3:]),
-    "RegimeSwitching": lambda a, b, *rest: js.RegimeSwitching([[-a, a], [b, -b]], [js.NIG(*rest[:3]), js.NIG(*rest[3:])]),
+    "RegimeSwitching": lambda a, b, *v: js.RegimeSwitching([[-a, a], [b, -b]], [js.NIG(*v[:3]), js.NIG(*v[3:])]),
 }
 
 
