@@ -17,6 +17,8 @@ MODELS = [GAUSSIAN, MERTON, KOU, NIG, VG, CGMY, MEIXNER]
 
 MARKET = js.Market(100.0, 0.05, 0.02)
 UNIT_MARKET = js.Market(1.0, 0.05, 0.02)
+CURVES = js.Market(1.0, js.ZeroCurve([0.25, 0.5, 2], [0.01, 0.03, 0.06]), js.ZeroCurve([0.3, 1], [0.04, 0.015]))
+DIVIDENDS = dataclasses.replace(CURVES, dividends=js.Dividends([0.3, 0.65], cash=[0.01, 0], fraction=[0, 0.03]))
 FIXED = js.Contour(nodes=256)
 
 # One of each contract, for a spot of 100.
@@ -59,3 +61,14 @@ def assert_prices(contract, model, market, expected, *, tol=1e-8, method=FIXED):
     assert np.all(miss <= np.maximum(10 * np.asarray(result.error), allowed / 2)), (contract, miss, result.error)
     assert np.all(result.price >= 0)
     return result
+
+
+def assert_simulated(result, contract, model, market, paths=200_000):
+    """A price is within four standard errors of a simulation's."""
+    simulated = js.value(contract, model, market, method=js.MonteCarlo(0, paths))
+    assert abs(result - simulated.price) < 4 * simulated.error, (contract, result, simulated)
+
+
+def slope(function, step):
+    """The derivative of a function at 0, by differences of fourth order."""
+    return (8 * (function(step) - function(-step)) - (function(2 * step) - function(-2 * step))) / (12 * step)

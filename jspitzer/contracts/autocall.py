@@ -49,7 +49,9 @@ class Autocall(Discrete, Dated):
         yield from super().rules()
         yield from (positive("trigger", self.trigger), positive("protection", self.protection))
         yield from (non_negative("coupon", self.coupon), non_negative("step_down", self.step_down))
-        yield Rule("step_down", self.step_down, self._trigger(self._calls) > 0, "too small to bring a trigger to 0")
+        yield Rule(
+            "step_down", self.step_down, self._trigger(self._calls) > 0, "small enough to keep triggers positive"
+        )
         if self.coupon_barrier is not None:
             yield positive("coupon_barrier", self.coupon_barrier)
 

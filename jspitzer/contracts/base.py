@@ -187,6 +187,11 @@ class Contract(Checked):
         """The number of dates, of which the maturity is the only one if there are none to choose."""
         return 1
 
+    @property
+    def depth(self) -> int:
+        """About how many values it takes to go through the dates: one for each thing that is remembered."""
+        return 1
+
     def with_traced_count(self) -> Self:
         """The contract with a count of dates made an ordinary number, so that a new count compiles nothing."""
         dates = vars(self).get("dates")

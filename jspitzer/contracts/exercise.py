@@ -66,9 +66,13 @@ class Swing(Discrete, Vanilla):
     is_exercisable: ClassVar[bool] = True
     is_convex: ClassVar[bool] = False
 
+    @property
+    def depth(self) -> int:
+        return min(self.rights, self.count + 1)
+
     def payoff(self, date: Date) -> Value:
         """One value for each count of rights left, from all of them down to one."""
-        return jnp.stack([date.option(self.sign, self.strike)] * min(self.rights, self.count + 1))
+        return jnp.stack([date.option(self.sign, self.strike)] * self.depth)
 
     def on_date(self, date: Date, held: Value) -> Value:
         """A right is exercised when that pays more than it adds to the others."""

@@ -86,6 +86,10 @@ class Quantile(Monitored):
         yield Rule("level", self.level, (self.level >= 0) & (self.level <= 1), "between 0 and 1")
 
     @property
+    def depth(self) -> int:
+        return self.count + 1
+
+    @property
     def rank(self) -> jax.Array:
         """The rank of a discrete quantile, as a float. Halves round to even, as Python's `round` does."""
         count = len(self.dates) if self.monitoring == SCHEDULE else self.dates

@@ -86,6 +86,10 @@ class Parisian(Occupation):
         if self.dates is not None and self.window > self.count:
             raise ValueError(f"Parisian: window must be at most the {self.count} dates, but is {self.window}")
 
+    @property
+    def depth(self) -> int:
+        return self.window + 1
+
     def payoff(self, date: Date) -> Value:
         """One value for each count of dates outside, from none up to the `window`, at which it has knocked."""
         option = super().payoff(date)

@@ -8,6 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from jspitzer.contracts import Contract
+from jspitzer.contracts.base import CONTINUOUS
 from jspitzer.engines.base import Method
 from jspitzer.fields import Number, Rule, as_number, batch_shape, is_double, known
 from jspitzer.market import Market
@@ -85,7 +86,8 @@ class Inputs(NamedTuple):
             return 1e-8
         if not isinstance(self.model, AdditiveModel):
             return 1e-5
-        return 1e-6 if self.contract.is_american else np.where(finite_variation, 1e-6, 1e-8)
+        follows_barrier = self.contract.monitoring == CONTINUOUS and self.walk.has_dividends
+        return 1e-6 if self.contract.is_american or follows_barrier else np.where(finite_variation, 1e-6, 1e-8)
 
 
 def gross_error(tol: float | None) -> float:

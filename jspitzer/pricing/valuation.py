@@ -20,8 +20,9 @@ def price(
     """The price of a contract. Array fields broadcast, and the result has their shape.
 
     `tol` is the absolute error allowed per unit of spot, or of payout for digitals and touches. It defaults to 1e-8;
-    to 1e-6 for American options and for path-dependent ones under finite-variation models; to 1e-5 for
-    state-dependent models and for path-dependent options under stochastic volatility; and to 1e-4 in single precision.
+    to 1e-6 for American options, continuous monitoring with dividends, and path-dependent options under
+    finite-variation models; to 1e-5 for state-dependent models and for path-dependent options under stochastic
+    volatility; and to 1e-4 in single precision.
 
     With concrete numbers, an invalid input raises `ValueError`, and the grid is refined until it meets `tol` or an
     `AccuracyWarning` says that it cannot. Under `jit` or `vmap` the method's sizes are fixed (see `plan`), and an

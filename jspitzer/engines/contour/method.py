@@ -8,14 +8,14 @@ import jax.numpy as jnp
 import numpy as np
 
 from jspitzer.compiling import on_host, start_now
-from jspitzer.contracts import Contract, Exercisable, Expiring, Occupation, OnExtreme, Vanilla
+from jspitzer.contracts import Contract, Exercisable, Expiring, Occupation, OnExtreme, Quantile, Vanilla
 from jspitzer.contracts.base import CONTINUOUS, SCHEDULE
 from jspitzer.engines.base import Method, Valuation
 from jspitzer.engines.contour.american import AmericanTask
 from jspitzer.engines.contour.bermudan import BermudanTask
 from jspitzer.engines.contour.dates import DatesTask
 from jspitzer.engines.contour.european import EuropeanTask, european_value, series_value
-from jspitzer.engines.contour.lookback import TouchesTask
+from jspitzer.engines.contour.levels import LevelsTask
 from jspitzer.engines.contour.piecewise import PiecewiseTask
 from jspitzer.engines.contour.placement import FADING, Site
 from jspitzer.engines.contour.survey import Survey
@@ -98,8 +98,8 @@ class Contour(IdentityMethod, StateMethod[Contract]):
             return EuropeanTask(self, contract, walk)  # type: ignore[arg-type]
         if not _by_steps(contract, walk):
             return super().task(contract, walk)
-        if isinstance(contract, OnExtreme):
-            return TouchesTask(self, contract, walk)
+        if isinstance(contract, OnExtreme | Quantile):
+            return LevelsTask(self, contract, walk)
         by_pieces = contract.monitoring == CONTINUOUS and not walk.has_states
         return (PiecewiseTask if by_pieces else DatesTask)(self, contract, walk)  # type: ignore[arg-type]
 
@@ -150,7 +150,8 @@ class Contour(IdentityMethod, StateMethod[Contract]):
             surveys = any(map(np.ndim, jax.tree.leaves((walk.model, contract.horizon))))
             return (64 * self.count + _SURVEY_BYTES * surveys) * max(self._series, 1)
         states, dates = self.states or 1, self.date_count(contract, walk)
-        return 64 * self.count * (self.count + 8 * states**2 + (4 * dates * states or 16 * self.time_terms()))
+        rows = 4 * dates * states * contract.depth if dates else 16 * self.time_terms()
+        return 64 * self.count * (self.count + 8 * states**2 + rows)
 
     def candidates(self, contract: Contract, walk: Walk, tol: float) -> list[Method]:
         put, by_steps = walk.dual(None) if contract.sign > 0 else walk, _by_steps(contract, walk)
@@ -223,7 +224,8 @@ def _by_steps(contract: Contract, walk: Walk) -> bool:
 def _work(method: Contour, contract: Contract, walk: Walk) -> int:
     """The products in a recursion through the dates. A few states cost no more than one, which waits for memory."""
     states = method.states or 1
-    return method.date_count(contract, walk) * method.count * (method.count * max(states, 4) + 4 * states**2)
+    rows = states * contract.depth
+    return method.date_count(contract, walk) * method.count * (method.count * max(rows, 4) + 4 * states * rows)
 
 
 def _aim(tol: float, nodes: int) -> float:

@@ -6,7 +6,7 @@ import equinox as eqx
 import numpy as np
 
 from jspitzer.contracts import BermudanLookback, Corridor, Dated, Expiring, OnExtreme, Quantile
-from jspitzer.contracts.base import CONTINUOUS
+from jspitzer.contracts.base import CONTINUOUS, SCHEDULE
 from jspitzer.engines.base import Method, Valuation
 from jspitzer.engines.hilbert.circle import Circle
 from jspitzer.engines.hilbert.extrema import by_renewal, lookback_value, quantile_value
@@ -16,10 +16,10 @@ from jspitzer.engines.hilbert.sizing import SIZES, decay_order, likely_points
 from jspitzer.engines.shared.american import over_dates
 from jspitzer.engines.shared.continuous import DATES, continuously
 from jspitzer.engines.shared.induction import roll_back
+from jspitzer.engines.shared.levels import by_levels
 from jspitzer.engines.shared.sizes import check_size, date_count, in_step
 from jspitzer.engines.shared.states import StateMethod
 from jspitzer.engines.shared.steps import KEPT, Steps
-from jspitzer.engines.shared.touches import by_touches
 from jspitzer.walk import Walk
 
 _MOST_DATES = 100_000
@@ -60,12 +60,11 @@ class Hilbert(StateMethod[Expiring]):
 
     def solve(self, contract: Expiring, walk: Walk) -> Valuation:
         modes = self._points(contract) // 2
-        _refuse_beyond_limit(self._count(contract), 2 * modes)
+        _refuse_beyond_limit(self._count(contract), 2 * modes, _values(contract, walk, 2 * modes))
         if isinstance(contract, BermudanLookback):
             return by_renewal(self.replace(points=2 * modes).solve, contract, walk)
-        if isinstance(contract, OnExtreme) and walk.has_dividends:
-            levels = 8 * modes.bit_length() - 48  # They grow with the grid, so that refinement improves both.
-            return by_touches(self.replace(points=2 * modes).solve, contract, walk, max(levels, 32), self.stretch)
+        if _needs_levels(contract, walk):
+            return by_levels(self.replace(points=2 * modes).solve, contract, walk, _levels(2 * modes), self.stretch)  # type: ignore[arg-type]
         setting = Setting.of(contract, walk, self.leak, self.stretch, self.states)
         if isinstance(contract, OnExtreme):
             return lookback_value(contract, setting, modes)
@@ -112,6 +111,7 @@ class Hilbert(StateMethod[Expiring]):
         counts = self.state_counts(walk, tol / 2)  # A boundary or a digital needs more states than a call does.
         for (dates, points, leak), states in in_step(grids, counts):
             work = (2 * dates if limits else self._count(contract)) * points * (states or 1)
+            work *= _values(contract, walk, points)
             if not rungs or work <= _REFINING_WORK:
                 rungs.append(self.replace(dates=dates, points=points, leak=leak, states=states))
         return rungs
@@ -148,6 +148,24 @@ class Hilbert(StateMethod[Expiring]):
         return int(self.points or (2**13 if decay_order(contract) > 2 else 2**15) // (4 if self.states else 1))
 
 
+def _needs_levels(contract: Expiring, walk: Walk) -> bool:
+    """Whether the laws of the extremes, which `extrema` finds, do not give the price."""
+    if isinstance(contract, Quantile):
+        return contract.monitoring == SCHEDULE or not walk.is_stationary
+    return isinstance(contract, OnExtreme) and not contract.is_exercisable and walk.has_dividends
+
+
+def _levels(points: int) -> int:
+    """They grow with the grid, so that refinement improves both."""
+    return max(8 * points.bit_length() - 40, 32)
+
+
+def _values(contract: Expiring, walk: Walk, points: int) -> int:
+    """How many values go through the dates, for each state."""
+    is_one = isinstance(contract, Quantile | OnExtreme)
+    return contract.depth * _levels(points) if _needs_levels(contract, walk) else 1 if is_one else contract.depth
+
+
 def _counts_of_dates(contract: Expiring, walk: Walk, tol: float) -> list[int]:
     """The counts of dates to try for a limit, or none if the contract has its own.
 
@@ -165,9 +183,9 @@ def _power_of_two_below(number: float) -> int:
     return 2 ** max(math.floor(math.log2(number)), 0)
 
 
-def _refuse_beyond_limit(count: int, points: int) -> None:
-    if count * points > _MOST_WORK:
+def _refuse_beyond_limit(count: int, points: int, values: int = 1) -> None:
+    if count * points * values > _MOST_WORK:
         raise ValueError(
             f"Hilbert goes date by date, so dates × points must be at most {_MOST_WORK:,}, "
-            f"but {count:,} dates need {points:,} points"
+            f"but {count:,} dates need {points:,} points{f' for each of {values:,} values' * (values > 1)}"
         )

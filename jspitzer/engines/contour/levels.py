@@ -1,20 +1,20 @@
-"""Lookbacks whose steps are not all alike, from the one-touch options that contours can then price."""
+"""Lookbacks and quantiles whose steps are not all alike, from contracts with one barrier."""
 
 from typing import TYPE_CHECKING
 
-from jspitzer.contracts import Contract, OnExtreme
+from jspitzer.contracts import Contract, Monitored
 from jspitzer.contracts.base import CONTINUOUS
 from jspitzer.engines.base import Valuation
 from jspitzer.engines.contour.placement import Site
 from jspitzer.engines.shared.identities.task import Batch, Strip, Task
-from jspitzer.engines.shared.touches import by_touches, touch_of
+from jspitzer.engines.shared.levels import by_levels, chance_of
 
 if TYPE_CHECKING:
     from jspitzer.engines.contour.method import Contour
 
 
-class TouchesTask(Task[OnExtreme]):
-    """A lookback as an integral of one-touch options over their level."""
+class LevelsTask(Task[Monitored]):
+    """An integral of such contracts over their level."""
 
     method: "Contour"
 
@@ -26,8 +26,8 @@ class TouchesTask(Task[OnExtreme]):
         return self.contract
 
     def needs(self) -> Strip | Site:
-        return self.method.task(touch_of(self.contract, 1.0), self.walk).needs()
+        return self.method.task(chance_of(self.contract, 1, 1.0), self.walk).needs()
 
     def solve(self) -> Valuation:
         levels = 16 * self.method.count.bit_length() - (80 if self.walk.has_dividends else 48)
-        return by_touches(self.method.solve, self.contract, self.walk, max(levels, 32), 1 + 0.5 * self.method.is_rival)
+        return by_levels(self.method.solve, self.contract, self.walk, max(levels, 32), 1 + 0.5 * self.method.is_rival)
