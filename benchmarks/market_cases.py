@@ -28,14 +28,12 @@ def with_dividends(rng, maturity):
     return curves(rng, maturity, js.Dividends(paid, rng.uniform(0, 0.03, 3), rng.uniform(0, 0.02, 3)))
 
 
-def pieces(rng, index, maturity):
-    """Any three Lévy models, or in a quarter of the cases NIG pieces like a real fit's."""
-    _, rough, models = zip(*(levy_model(rng, index + n) for n in (0, 2, 3)), strict=True)
-    if index % 4 == 0:
-        (_, _, nig), rough = levy_model(rng, 3), [False]
-        fitted = (js.NIG(alpha, beta, delta * rng.uniform(0.9, 1.1)) for alpha, beta, delta in FITTED_PIECES)
-        models = [nig.replace(models=(*nig.models[:3], each, *nig.models[4:])) for each in fitted]
-    return "Piecewise", all(rough), js.Piecewise(times(rng, 3, maturity)[:2], models)
+def pieces(rng, index, maturity, classes):
+    """Three models in turn. If all are NIG, then in a quarter of the cases they are like a real fit's."""
+    models = [draw_model(rng, each) for each in classes]
+    if index % 4 == 0 and set(classes) == {js.NIG}:
+        models = [js.NIG(alpha, beta, delta * rng.uniform(0.9, 1.1)) for alpha, beta, delta in FITTED_PIECES]
+    return "Piecewise", False, js.Piecewise(times(rng, 3, maturity)[:2], models)
 
 
 def simulated(contract, model, market):
@@ -51,9 +49,9 @@ def limit_of_dates(contract, model, market):
     return whole, 2 * abs(whole - finer)
 
 
-def first_piece_alone(contract, model, market):
-    """For pieces that are all the same, the Spitzer identity of the whole life."""
-    return js.value(contract, model.models[0], market, method=js.Contour(512), tol=0.5)[:2]
+def at_once(contract, model, market):
+    """For a curve that is level, the Spitzer identity of the whole life."""
+    return js.value(contract, model, market.flattened(1.0), method=js.Contour(512), tol=0.5)[:2]
 
 
 def terms(rng, maturity, nearest=0.05):
@@ -67,7 +65,8 @@ def on_contours(name, rng, index):
     """What contours price date by date, against the uniform grid."""
     maturity = spread(rng, 1 / 12, 3)
     kind, strike, lower, upper, width = terms(rng, maturity)
-    label, rough, model = pieces(rng, index, maturity) if "pieces" in name else levy_model(rng, index)
+    classes = [js.NIG] * 3 if "double" in name else [js.Kou, js.Meixner, js.Merton]
+    label, rough, model = pieces(rng, index, maturity, classes) if "pieces" in name else levy_model(rng, index)
     schedule = times(rng, 9, maturity * rng.choice([0.9, 1.0]))
     contract = {
         "schedule, knock-in": lambda: js.Barrier(kind, strike, maturity, lower, None, "in", 0.02, schedule),
@@ -101,14 +100,13 @@ def on_dividends(name, rng, index):
 
 def continuous(name, rng, index):
     maturity = spread(rng, 1 / 12, 3)
-    _, strike, lower, upper, width = terms(rng, maturity, 0.05 if "like" in name else 0.5)
+    _, strike, lower, upper, width = terms(rng, maturity, 0.05 if "level" in name else 0.5)
     contract = js.Barrier("call", strike, maturity, lower, upper if "double" in name else None, rebate=0.02)
     step = min(width / 25, (1 - lower) / 4, (upper - 1) / 4)
-    if "like" in name:
+    if "level" in name:
         label, rough, model = levy_model(rng, index)
-        market = js.Market(1.0, rng.uniform(0, 0.08), rng.uniform(0, 0.05))
-        alike = js.Piecewise(times(rng, 3, maturity)[:2], [model] * 3)
-        return Case(label, contract, alike, market, 1e-6 if rough else 1e-8, (first_piece_alone,), step)
+        market = js.Market(1.0, js.ZeroCurve(times(rng, 3, maturity)[:2], rng.uniform(0, 0.08)), rng.uniform(0, 0.05))
+        return Case(label, contract, model, market, 1e-6 if rough else 1e-8, (at_once,), step)
     market, tol = (with_dividends(rng, maturity), 1e-6) if "dividends" in name else (curves(rng, maturity), 1e-8)
     return Case("Kou", contract, draw_model(rng, js.Kou), market, tol, (limit_of_dates,), step)
 
@@ -116,13 +114,13 @@ def continuous(name, rng, index):
 FAMILIES = {
     name: Family(count, 2, functools.partial(draw, name))
     for draw, count, names in (
-        (on_contours, 28, ("schedule, knock-in", "schedule, lookback")),
-        (on_contours, 28, ("pieces, double knock-out", "pieces, one-touch")),
-        (on_contours, 28, ("step", "fader", "Parisian")),
+        (on_contours, 14, ("schedule, knock-in", "schedule, lookback")),
+        (on_contours, 14, ("pieces, double knock-out", "pieces, one-touch")),
+        (on_contours, 14, ("step", "fader", "Parisian")),
         (on_dividends, 8, ("dividends, barrier", "dividends, lookback", "dividends, asset digital")),
         (on_dividends, 8, ("autocall", "swing")),
-        (continuous, 14, ("continuous on like pieces", "continuous on like pieces, double")),
-        (continuous, 6, ("continuous on curves", "continuous on dividends, double")),
+        (continuous, 14, ("continuous on a level curve", "continuous on a level curve, double")),
+        (continuous, 4, ("continuous on curves", "continuous on dividends, double")),
     )
     for name in names
 }

@@ -71,4 +71,4 @@ def assert_simulated(result, contract, model, market, paths=200_000):
 
 def slope(function, step):
     """The derivative of a function at 0, by differences of fourth order."""
-    return (8 * (function(step) - function(-step)) - (function(2 * step) - function(-2 * step))) / (12 * step)
+    return float(8 * (function(step) - function(-step)) - (function(2 * step) - function(-2 * step))) / (12 * step)

@@ -28,7 +28,8 @@ if TYPE_CHECKING:
 
 _SURVEYED = 512  # Beyond so many steps, several are surveyed as one.
 _RIVAL_SHARE = 0.5  # Of a rival's usual change of angle. Over many dates, even that triples the error.
-_OUTLAST = 3.0  # Contours end where this many steps are dead. What one step leaves there is too fine to matter.
+# Contours end where so many steps are dead, and a rival's a third fewer. Only rare states are that slow to die.
+_OUTLAST, _STATES_OUTLAST = 1.5, 3.0
 # A matrix exponent grows far less than its survey says, and was measured to allow this angle and this headroom.
 _STATES_ANGLE, _STATES_HEADROOM = 0.65, 3 * HEADROOM
 
@@ -101,12 +102,13 @@ class DatesTask(Task[Dated]):
         starts, ends = jnp.where(is_step, edges[:-1], edges[0]), jnp.where(is_step, edges[1:], edges[1])
         exponent = partial(walk.highest_exponent, starts=starts, ends=ends, states=states)
         headroom, limit = (HEADROOM, np.pi / 2) if states is None else (_STATES_HEADROOM, _STATES_ANGLE)
+        outlast = (_OUTLAST if states is None else _STATES_OUTLAST) * (1 - self.method.is_rival / 3)
         return Site(
             Survey.of(exponent, angles=CLOSE_ANGLES),
             (headroom + jnp.maximum(walk.carry(0.0, maturity), 0.0)) / maturity,
             FADING / self.method.batch.clearance,
             _RIVAL_SHARE * self.method.is_rival if states is None else 0.0,
-            interval=_OUTLAST * jnp.min(steps.lengths, where=steps.lengths > 0, initial=maturity),
+            interval=outlast * jnp.min(steps.lengths, where=steps.lengths > 0, initial=maturity),
             limit=min(walk.analytic_angle, limit),
             dates=len(steps.time),
         )

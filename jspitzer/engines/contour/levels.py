@@ -29,5 +29,6 @@ class LevelsTask(Task[Monitored]):
         return self.method.task(chance_of(self.contract, 1, 1.0), self.walk).needs()
 
     def solve(self) -> Valuation:
-        levels = 16 * self.method.count.bit_length() - (80 if self.walk.has_dividends else 48)
+        """Levels cost little, unless dividends give each a recursion of its own."""
+        levels = 16 * self.method.count.bit_length() - (80 if self.walk.has_dividends else 0)
         return by_levels(self.method.solve, self.contract, self.walk, max(levels, 32), 1 + 0.5 * self.method.is_rival)
