@@ -1,5 +1,6 @@
 """The manual's code runs, its links lead somewhere, and its table of methods is the library's."""
 
+import dataclasses
 import re
 from pathlib import Path
 
@@ -8,6 +9,7 @@ import numpy as np
 import pytest
 
 import jspitzer as js
+from jspitzer.catalog import CONTRACTS, TERMS
 from jspitzer.pricing.table import able_methods
 from jspitzer.walk import Walk
 
@@ -52,11 +54,19 @@ def documented_contracts():
         "Bermudan with barriers": [js.Bermudan("put", 1, 1, 4, lower=0.8)],
         "BermudanLookback": [js.BermudanLookback("put", 1, 4), js.BermudanLookback("put", 1, [0.5])],
         "American": [js.American("put", 1, 1)],
+        "Swing": [js.Swing("put", 1, 1, 4, 2)],
+        "Autocall": [js.Autocall(1, 1, 4, 1, 0.02, 0.7), js.Autocall(1, 1, [0.5], 1, 0.02, 0.7)],
+        "Step, Fader, Parisian": [
+            js.Step("put", 1, 1, 1, 4, 0.8),
+            js.Fader("put", 1, 1, [0.5], 0.8),
+            js.Parisian("put", 1, 1, 2, 4, 0.8),
+        ],
         "Perpetual": [js.Perpetual("put", 1), js.Perpetual("put", 1, 0.5)],
     }
     rows["Averages and sums, on dates"] = [
         js.ForwardStart("put", 1, 0.5, 1),
         js.Cliquet(1, 4),
+        js.VarianceOption("put", 0.04, 1, 4),
         js.Asian("put", 1, 1, 4),
     ]
     rows["Averages and sums, continuous"] = [js.Asian("put", 1, 1), js.FloatingAsian("put", 1), js.VarianceSwap(0, 1)]
@@ -68,14 +78,23 @@ def documented_contracts():
     return rows
 
 
-def test_table_of_methods_is_true():
-    def cell(contract, model):
+def table_row(title, contract):
+    def cell(model):
         able = able_methods(contract, Walk(model, js.Market(1, 0)))
         names = [each.__name__ if n or each.statistical else f"**{each.__name__}**" for n, each in enumerate(able)]
         return ", ".join(names) or "–"
 
-    levy, lines = js.NIG(15, -5, 0.5), text_of(ROOT / "docs/methods.md").splitlines()
-    models = levy, js.Piecewise([0.5], [levy, levy]), js.LocalLevy(0.2)
-    for title, contracts in documented_contracts().items():
-        for contract in contracts:
-            assert f"| {title} | {' | '.join(cell(contract, model) for model in models)} |" in lines
+    levy = js.NIG(15, -5, 0.5)
+    models = levy, js.Piecewise([0.5], [levy, levy]), js.Heston(0.04, 1, 0.04, 0.3, 0), js.LocalLevy(0.2)
+    return f"| {title} | {' | '.join(map(cell, models))} |"
+
+
+def test_table_of_methods_is_true_and_has_every_contract_of_the_catalog():
+    rows = [(title, contract) for title, contracts in documented_contracts().items() for contract in contracts]
+    assert {table_row(*row) for row in rows} <= set(text_of(ROOT / "docs/methods.md").splitlines())
+    assert {type(contract).__name__ for _, contract in rows} == {listing.name for listing in CONTRACTS.values()}
+
+
+def test_every_field_of_a_listed_contract_is_a_listed_term():
+    fields = {field.name for listing in CONTRACTS.values() for field in dataclasses.fields(getattr(js, listing.name))}
+    assert fields == set(TERMS)

@@ -36,7 +36,7 @@ def test_theta_ages_curves_and_dividends_as_the_pricing_equation_says():
     dated = js.greeks(MONTHLY, GAUSSIAN, DIVIDENDS, method=GRID)
     risky = 1 - 0.01 * CURVES.forward(0.0) / CURVES.forward(0.3)
     assert dated.theta + (0.01 - 0.04) * dated.delta + 0.02 * risky**2 * dated.gamma == pytest.approx(
-        0.01 * dated.price
+        0.01 * float(dated.price)
     )
 
     def shifted(step):
