@@ -1,5 +1,6 @@
 """Realised variance: its mean from the steps' second moments, and puts on it from its Laplace transform."""
 
+import functools
 import math
 from collections.abc import Callable
 
@@ -18,10 +19,10 @@ from jspitzer.engines.shared.steps import Steps
 from jspitzer.fields import Number, is_double
 from jspitzer.transforms import elementary
 from jspitzer.transforms.inversion import Bromwich
+from jspitzer.transforms.matrices import expm
 from jspitzer.walk import Walk
 
 _BEYOND = 1.2  # Euler's sum at K sees the law up to about 1.5·K, and so returns up to this multiple of √K.
-_ALMOST_ZERO = 1e-18  # At 0 itself a step takes its exponent for granted, and so gives it no slope.
 
 
 def _has_variance(walk: Walk, maturity: Number) -> Number:
@@ -41,26 +42,39 @@ def require_variance(contract: Expiring, walk: Walk) -> None:
         raise ValueError(f"{name} has no finite value under {model}, whose returns have no finite variance")
 
 
+def _expansion(function: Callable[[jax.Array], jax.Array]) -> tuple[jax.Array, jax.Array]:
+    """The first two derivatives of `function`(−ip) in p, at 0."""
+
+    def slope(power: jax.Array) -> jax.Array:
+        return jax.jvp(lambda power: function(-1j * power).real, (power,), (jnp.ones(()),))[1]
+
+    return jax.jvp(slope, (jnp.zeros(()),), (jnp.ones(()),))
+
+
+def _moments(chain: Chain, start: Number, end: Number) -> tuple[jax.Array, jax.Array, jax.Array]:
+    """The chances of the next state, and E X and E X² from each state, for a move X less its carry.
+
+    If Ψ(−ip) = G + pA + p²B/2 + …, all three are blocks of one exponential, since G·1 = 0 (Van Loan, 1978).
+    """
+    if chain.states is None:
+        mean, variance = _expansion(lambda u: chain.walk.without_carry().log_characteristic(u, start, end))
+        return jnp.ones((1, 1)), mean.reshape(1, 1), (variance + mean**2).reshape(1, 1)
+    (a, b), g, size = _expansion(chain.states.matrix), chain.states.generator, len(chain.row)
+    blocks = jnp.block([[g, 2 * a, b.sum(1, keepdims=True)], [0 * g, g, a.sum(1, keepdims=True)]])
+    whole = expm((end - start) * jnp.pad(blocks, ((0, 1), (0, 0))))
+    return whole[:size, :size], whole[size:-1, -1:], whole[:size, -1:]
+
+
 def _expected_squares(contract: OnVariance, walk: Walk, chain: Chain) -> jax.Array:
-    """Σ E R², where E R² = E X² + 2c·E X + c² for the carry c. The moments are derivatives of E exp(pX) at 0."""
-    steps, ones = Steps.of(contract), jnp.ones((len(chain.row), 1))
-
-    def with_slope(function: Callable) -> Callable:
-        return lambda power: jax.jvp(function, (power,), (jnp.ones(1),))
-
-    def moments(start: Number, end: Number) -> tuple:
-        def generating(power: jax.Array) -> jax.Array:
-            return chain.matrices(-1j * power, end - start)(start, end).real
-
-        return with_slope(with_slope(generating))(jnp.full(1, _ALMOST_ZERO))
-
-    shared = chain.once_if_alike(moments, steps.lengths, has_carry=False)
+    """Σ E R², where E R² = E X² + 2c·E X + c² for the carry c."""
+    steps = Steps.of(contract)
+    moments = chain.once_if_alike(functools.partial(_moments, chain), steps.lengths, has_carry=False)
 
     def step(later: jax.Array, start: Number, end: Number) -> jax.Array:
-        ((chances, first), (_, second)), carry = shared(start, end), walk.carry(start, end)
-        return times_column(second + 2 * carry * first, ones) + carry**2 + times_column(chances, later)
+        (chances, first, second), carry = moments(start, end), walk.carry(start, end)
+        return second + 2 * carry * first + carry**2 + times_column(chances[..., None], later)
 
-    return from_today(chain.row, fold(step, 0 * ones, steps))[0]
+    return from_today(chain.row, fold(step, jnp.zeros((len(chain.row), 1)), steps))[0]
 
 
 def _forward(contract: OnVariance, walk: Walk, chain: Chain) -> jax.Array:
