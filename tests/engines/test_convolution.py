@@ -153,10 +153,10 @@ def test_one_date_of_variance_gamma_is_a_european():
 
 def test_states_go_forwards_as_they_go_back():
     """A floating Asian on one early date is a forward start, though one takes rows of states and the other columns."""
-    method = js.Convolution(points=256, states=12)
+    method = js.Convolution(points=1024, states=8)
     contracts = js.FloatingAsian("call", 1.0, [0.4]), js.ForwardStart("call", 1.0, 0.4, 1.0)
-    floating, forward = (js.price(each, HESTON, UNIT_MARKET, method=method, tol=1e-4) for each in contracts)
-    assert abs(floating - forward) < 1e-5
+    floating, forward = (js.price(each, HESTON, UNIT_MARKET, method=method, tol=1e-3) for each in contracts)
+    assert abs(floating - forward) < 1e-8
 
 
 def test_the_window_holds_a_rebound_from_a_crash():
