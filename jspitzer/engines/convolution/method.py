@@ -18,7 +18,7 @@ from jspitzer.walk import Walk
 
 _POINTS, _DATES = 1024, 64  # With no plan. They give an index 1e-8, or 1e-6 under variance gamma.
 # Points beside the counts of states. They climb slowly, since either may be what is short.
-_WITH_STATES, _LATTICE_WITH_STATES = (256, 1024, 1024, 2048, 8192), (256, 256, 512, 2048)
+_WITH_STATES, _LATTICE_WITH_STATES = (256, 1024, 1024, 1024, 4096), (256, 256, 512, 512, 2048)
 _MOST_DATES = 100_000
 _REFINING_WORK = 2**26  # Refinement gives up here. A unit is one frequency on one date, and takes some 100 ns.
 _MOST_NUMBERS = 2**26  # A run that would hold more in one array, a gigabyte, is refused.
@@ -61,11 +61,8 @@ class Convolution(StateMethod[Expiring]):
         return recipe.solve(contract, walk, resolution)
 
     def rival(self) -> "Convolution":
-        """The same points over a longer range, so that less is aliased but the frequencies end sooner.
-
-        It has half as many states again: with a correlation near −1, a few more would gain too little to tell.
-        """
-        return self.replace(stretch=_RIVAL_STRETCH * self.stretch, states=self.states and self.states * 3 // 2)
+        """The same points over a longer range, so that less is aliased but the frequencies end sooner."""
+        return self.replace(stretch=_RIVAL_STRETCH * self.stretch).with_more_states()
 
     def candidates(self, contract: Expiring, walk: Walk, tol: float) -> list[Method]:
         require_variance(contract, walk)
