@@ -12,13 +12,16 @@ import jspitzer as js
 SCHEMES = ql.QdFpLegendreTanhSinhScheme(75, 30, 40, 1e-11), PRECISE
 
 
-def by_quantlib(option, model, market):
+def by_quantlib(option, model, market, schemes=SCHEMES):
     """As a put of one year, by duality and a change of clock. The error is the distance between two schemes."""
     time, (spot, strike) = option.maturity, (market.spot, option.strike)[:: -option.sign]
     rates = (market.rate * time, market.dividend * time)[:: -option.sign]
     sigma = float(deviation_of(model, time)) * time**0.5
-    fine, coarse = (quantlib_puts(strike, 365, sigma, js.Market(spot, *rates), scheme)()[0] for scheme in SCHEMES)
-    return fine, abs(fine - coarse) + 1e-11
+    prices = [quantlib_puts(strike, 365, sigma, js.Market(spot, *rates), scheme)()[0] for scheme in schemes]
+    return prices[0], abs(prices[0] - prices[-1]) + 1e-11
+
+
+by_quantlib.unchecked = functools.partial(by_quantlib, schemes=SCHEMES[1:])
 
 
 def placed(rng, option, model, market, width):
@@ -38,7 +41,7 @@ def gaussian(is_near, rng, index):
         sigma, maturity, rates = spread(rng, 0.003, 2), spread(rng, 1 / 365, 60), rng.uniform(0, 0.4, 2)
     model, market, width = js.BlackScholes(sigma), js.Market(1.0, *rates), min(sigma * maturity**0.5, 1.0)
     strike = spread(rng, 0.37, 2.7) if index % 3 == 0 else float(np.clip(np.exp(width * rng.normal()), 0.37, 2.7))
-    option, step = js.American(kind, strike, maturity), width / 500
+    option, step = js.American(kind, strike, maturity), width / 100
     if is_near:
         option, step = placed(rng, option, model, market, width)
     return Case("BlackScholes", option, model, market, 1e-6, (by_quantlib, by(js.COS(16384, dates=2048))), step)
@@ -58,7 +61,7 @@ def levy(is_near, rng, index):
 
 FAMILIES = {
     "American, Gaussian": Family(130, 40, functools.partial(gaussian, False)),
-    "American, Gaussian, near its boundary": Family(80, 40, functools.partial(gaussian, True)),
+    "American, Gaussian, near its boundary": Family(100, 40, functools.partial(gaussian, True)),
     "American, Lévy": Family(56, 7, functools.partial(levy, False)),
-    "American, Lévy, near its boundary": Family(35, 4, functools.partial(levy, True)),
+    "American, Lévy, near its boundary": Family(22, 4, functools.partial(levy, True)),
 }

@@ -46,7 +46,7 @@ def checked_greeks(case, check):
     The error is the distance to those of second order, plus what the prices' own errors could do at worst.
     """
     contract, model, market = inputs = case.contract, case.model, case.market
-    deviation, (centre, error) = float(deviation_of(model, contract.horizon)), check(*inputs)
+    deviation, error = float(deviation_of(model, contract.horizon)), check(*inputs)[1]
     # Each step moves a barrier or a boundary about as far as that in the spot does.
     share = min(case.step / (deviation * contract.horizon**0.5), 0.02) / 4
     moves = {
@@ -56,6 +56,7 @@ def checked_greeks(case, check):
         "rho": (share * min(rate_scale(case), 0.1), lambda h: (contract, model, with_higher_rate(market, h))),
     }
     found, quick = {}, getattr(check, "unchecked", check)
+    centre = quick(*inputs)[0]
     for name, (step, moved) in moves.items():
         down, up = np.array([[quick(*moved(side * n * step))[0] for n in (1, 2)] for side in (-1, 1)], float)
         spans = step * np.array([1, 2])
