@@ -5,7 +5,7 @@ import functools
 import numpy as np
 import QuantLib as ql
 from americans import PRECISE, quantlib_puts
-from cases import Case, Family, by, deviation_of, levy_model, spread
+from cases import Case, Family, by, deviation_of, levy_model, spread, under_one_model
 
 import jspitzer as js
 
@@ -59,9 +59,10 @@ def levy(is_near, rng, index):
     return Case(label, option, model, market, 1e-6, (by_quantlib,) if label == "BlackScholes" else checks, step)
 
 
+FAR, NEAR = functools.partial(levy, False), functools.partial(levy, True)
 FAMILIES = {
     "American, Gaussian": Family(130, 40, functools.partial(gaussian, False)),
     "American, Gaussian, near its boundary": Family(100, 40, functools.partial(gaussian, True)),
-    "American, Lévy": Family(56, 7, functools.partial(levy, False)),
-    "American, Lévy, near its boundary": Family(22, 4, functools.partial(levy, True)),
+    "American, Lévy": Family(56, 3, FAR, under_one_model(FAR, 3)),
+    "American, Lévy, near its boundary": Family(22, 3, NEAR, under_one_model(NEAR, 0)),
 }

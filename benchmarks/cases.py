@@ -30,11 +30,25 @@ class Case(NamedTuple):
 
 
 class Family(NamedTuple):
-    """`count` cases by `draw(rng, index)`. The first `greeks` of them have their Greeks checked too."""
+    """`count` cases by `draw(rng, index)`. The first `greeks` of them have their Greeks checked too.
+
+    Those come from `draw_for_greeks` instead, if there is one.
+    """
 
     count: int
     greeks: int
     draw: Callable[[np.random.Generator, int], Case]
+    draw_for_greeks: Callable[[np.random.Generator, int], Case] | None = None
+
+
+def under_one_model(draw, turn):
+    """`draw` with only the Lévy model whose `turn` it is. Greeks of all seven at once are slow to compile."""
+
+    def narrowed(rng, index):
+        case = draw(rng, turn + len(FITTED) * index)
+        return case._replace(model=AnyModel(0.0, (case.model.models[int(case.model.which)],), 1.0))
+
+    return narrowed
 
 
 @jax.jit

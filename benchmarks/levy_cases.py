@@ -3,7 +3,7 @@
 import functools
 
 import numpy as np
-from cases import Case, Family, by, levy_model, spread
+from cases import Case, Family, by, levy_model, spread, under_one_model
 
 import jspitzer as js
 
@@ -56,6 +56,6 @@ def draw(name, rng, index):
 
 
 FAMILIES = {
-    name: Family(count, 7, functools.partial(draw, name))  # Greeks under each model once
-    for name, (count, *_) in contracts(np.random.default_rng(0), 1.0, 0.2).items()
+    name: Family(count, 3, functools.partial(draw, name), under_one_model(functools.partial(draw, name), turn))
+    for turn, (name, (count, *_)) in enumerate(contracts(np.random.default_rng(0), 1.0, 0.2).items())
 }

@@ -86,7 +86,9 @@ KINDS = {"prices": (js.value, checked_price), "Greeks": (js.greeks, checked_gree
 
 
 def one_case(kind, name, index):
-    case = FAMILIES[name].draw(np.random.default_rng([zlib.crc32(name.encode()), index]), index)
+    family = FAMILIES[name]
+    draw = family.draw_for_greeks if kind == "Greeks" and family.draw_for_greeks else family.draw
+    case = draw(np.random.default_rng([zlib.crc32(name.encode()), index]), index)
     compute, checked = KINDS[kind]
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
