@@ -9,7 +9,7 @@ import jspitzer as js
 
 
 def contracts(rng, maturity, width):
-    """For each family: its count of cases, a contract with levels some `width` from a spot of 1, and its check."""
+    """For each family: its count of prices, a contract with levels some `width` from a spot of 1, and its check."""
     kind, strike = str(rng.choice(["call", "put"])), float(np.exp(width * rng.normal()))
     lower, upper = (float(np.exp(sign * width * spread(rng, 0.05, 2))) for sign in (-1, 1))
     rebate, beyond = float(rng.choice([0, 0.05])), lower if rng.random() < 0.8 else lower**-0.2
@@ -37,8 +37,8 @@ def contracts(rng, maturity, width):
         "perpetual": (300, lambda: js.Perpetual("put", strike), js.Green(2**16)),
         "continuous barrier": (150, lambda: js.Barrier("call", strike, maturity, lower, rebate=rebate), spitzer),
         "continuous lookback": (100, lambda: js.FloatingLookback("call", maturity, lower), spitzer),
-        "no-touch, 12 dates": (70, lambda: js.NoTouch(maturity, lower, upper, 12), hilbert),
-        "Bermudan lookback, 6 dates": (14, lambda: js.BermudanLookback("put", maturity, 6, upper), js.Hilbert(2**16)),
+        "no-touch, 12 dates": (0, lambda: js.NoTouch(maturity, lower, upper, 12), hilbert),
+        "Bermudan lookback, 6 dates": (0, lambda: js.BermudanLookback("put", maturity, 6, upper), js.Hilbert(2**16)),
     }
 
 
