@@ -111,8 +111,10 @@ Rate: TypeAlias = Any  # A number, an array of them, or a `ZeroCurve`
 def zero_rate(time: Number, times: Number, rates: Number) -> Number:
     """The rate r(t) with r(t)·t linear between the increasing `times`, and r(t) flat outside them."""
     xp = backend(time, times, rates)
-    inside = xp.where(time < times[0], times[0], xp.where(time > times[-1], times[-1], time))
-    return xp.interp(inside, times, rates * times) / inside
+    inside = xp.where(time <= times[0], times[0], xp.where(time > times[-1], times[-1], time))
+    lengths, since = xp.diff(times), xp.expand_dims(inside, -1) - times[:-1]
+    covered = xp.where(since > lengths, lengths, xp.where(since > 0, since, 0.0))  # A search would compile a loop.
+    return (rates[0] * times[0] + (xp.diff(rates * times) / lengths * covered).sum(-1)) / inside
 
 
 def rate_to(rate: Rate, time: Number) -> Number:

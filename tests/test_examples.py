@@ -70,3 +70,11 @@ def test_exercise_boundaries(example, tmp_path):
         assert np.all(np.diff(boundary) > 0) and boundary[-1] == pytest.approx(100)
         assert model.annual_variance(100, 1) == pytest.approx(0.2**2, rel=1e-3)
     assert imread(tmp_path / "boundaries.png").std() > 0
+
+
+def test_autocall(example, tmp_path):
+    result = example("autocall.py", tmp_path / "autocall.png", EXAMPLES.parent / "tests/fitting/fit_version_1.json")
+    spots, prices, deltas = (np.asarray(result[name]) for name in ("spots", "prices", "deltas"))
+    assert prices[-1] - prices[0] == pytest.approx(np.trapezoid(deltas, spots), abs=2e-3)
+    assert prices[-1] == pytest.approx(1.02 * result["market"].discount(0.25), abs=2e-3)  # It is called at once.
+    assert imread(tmp_path / "autocall.png").std() > 0

@@ -13,7 +13,6 @@ from tests.support import CURVES, DIVIDENDS, GAUSSIAN, KOU, NIG, assert_prices, 
 pytestmark = pytest.mark.usefixtures("unoptimised")
 
 CORRIDOR = js.Barrier("call", 1.05, 1.0, 0.85, 1.2, rebate=0.01, dates=12)
-MONTHLY = changed(CORRIDOR, dates=np.arange(1, 13) / 12)
 GRID, CONTOUR = js.Hilbert(1024), js.Contour(64)
 # Three pieces of a fit to S&P 500 options. The second's drift is five times its δ.
 FITTED = js.Piecewise([0.1, 0.4], [js.NIG(22.2, -10.9, 1.28), js.NIG(183.9, -180.6, 0.095), js.NIG(14.1, -13.1, 0.066)])
@@ -33,28 +32,27 @@ def test_a_european_is_blacks_on_the_spot_less_the_cash_to_come():
 
 
 def test_theta_ages_curves_and_dividends_as_the_pricing_equation_says():
-    dated = js.greeks(MONTHLY, GAUSSIAN, DIVIDENDS, method=GRID)
-    risky = 1 - 0.01 * CURVES.forward(0.0) / CURVES.forward(0.3)
-    assert dated.theta + (0.01 - 0.04) * dated.delta + 0.02 * risky**2 * dated.gamma == pytest.approx(
-        0.01 * float(dated.price)
-    )
+    greeks = js.greeks(js.European("call", 1.05, 0.5), GAUSSIAN, DIVIDENDS, method=CONTOUR)  # It ends on a node.
+    risky = 1 - 0.01 / CURVES.forward(0.3)
+    drift = greeks.theta + (0.01 - 0.04) * greeks.delta + 0.02 * risky**2 * greeks.gamma
+    assert drift == pytest.approx(0.01 * float(greeks.price), abs=1e-10)
 
     def shifted(step):
         market = changed(DIVIDENDS, dividend=changed(CURVES.dividend, rates=CURVES.dividend.rates + step))
-        return js.price(MONTHLY, GAUSSIAN, market, method=GRID)
+        cash = market.forward(0.5) * np.exp(-0.015)
+        return closed_forms.european("call", 1.05, 0.5, 0.2, js.Market(cash, 0.03))
 
-    assert dated.dividend_rho == pytest.approx(slope(shifted, 1e-3), rel=1e-7)
+    assert greeks.dividend_rho == pytest.approx(slope(shifted, 1e-3), rel=1e-7)
 
 
 def test_each_node_and_each_dividend_has_its_own_derivative():
     def price(market):
-        return js.price(MONTHLY, GAUSSIAN, market, method=GRID)
+        return js.price(CORRIDOR, NIG, market, method=GRID)
 
     def moved(step):
         dividends = changed(DIVIDENDS.dividends, cash=[0.01 + step, 0], fraction=[0, 0.03 + 2 * step])
-        return price(
-            changed(DIVIDENDS, rate=changed(CURVES.rate, rates=[0.01, 0.03 + 3 * step, 0.06]), dividends=dividends)
-        )
+        rate = changed(CURVES.rate, rates=[0.01, 0.03 + 3 * step, 0.06])
+        return price(changed(DIVIDENDS, rate=rate, dividends=dividends))
 
     by = jax.jit(jax.grad(price))(DIVIDENDS)
     total = by.dividends.cash[0] + 2 * by.dividends.fraction[1] + 3 * by.rate.rates[1]

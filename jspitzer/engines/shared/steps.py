@@ -61,7 +61,7 @@ class Steps(NamedTuple):
         parts = jnp.ceil(shares * coarsest * (1 - SAME_TIME)) * jnp.round(count / coarsest)
         parts = jnp.where(shares < 10 * SAME_TIME, 1.0 * (shares > 0), parts)  # An instant is not divided.
         ends, number = jnp.cumsum(parts), np.arange(1, (coarsest + len(stops)) * max(counts) // coarsest + 1)
-        span = jnp.minimum(jnp.searchsorted(ends, number), len(stops))
+        span = jnp.minimum(jnp.searchsorted(ends, number, method="compare_all"), len(stops))
         times = edges[span + 1] - (ends[span] - number) * spans[span] / jnp.maximum(parts[span], 1.0)
         return cls.at(times, maturity, number >= ends[-1])
 
