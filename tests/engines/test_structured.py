@@ -6,7 +6,7 @@ import pytest
 
 import jspitzer as js
 from tests import closed_forms
-from tests.support import CURVES, DIVIDENDS, GAUSSIAN, NIG, UNIT_MARKET, assert_prices, assert_simulated, changed, slope
+from tests.support import CURVES, GAUSSIAN, NIG, UNIT_MARKET, assert_prices, assert_simulated, changed, slope
 
 pytestmark = pytest.mark.usefixtures("unoptimised")
 
@@ -51,9 +51,9 @@ def test_an_asset_digital_is_a_call_plus_the_strike_in_cash(method):
 def test_an_autocall_with_every_term_agrees_with_simulation_and_has_the_slopes_of_its_prices():
     """Its two lists of dates share one, and its coupon barrier is its protection."""
     note = js.Autocall(1, 1, [0.2, 0.5, 0.9], 1.05, 0.04, 0.9, 0.9, True, 0.03, knock_dates=4)
-    price = jax.jit(jax.value_and_grad(lambda note: js.price(note, GAUSSIAN, DIVIDENDS, method=GRID)))
+    price = jax.jit(jax.value_and_grad(lambda note: js.price(note, GAUSSIAN, UNIT_MARKET, method=GRID)))
     value, gradient = price(note)
-    assert_simulated(value, note, GAUSSIAN, DIVIDENDS)
+    assert_simulated(value, note, GAUSSIAN, UNIT_MARKET)
     for name in ("trigger", "step_down", "protection", "coupon_barrier", "strike"):
         expected = slope(lambda step, name=name: price(changed(note, **{name: getattr(note, name) + step}))[0], 1e-4)
         assert getattr(gradient, name) == pytest.approx(expected, abs=1e-7)
