@@ -112,10 +112,11 @@ def sum_below(terms, masses, top, count, n):
 def cliquet(contract, model, market):
     laws = one_return(contract, model, market, *np.log1p([contract.floor, contract.cap]))
     count, least = contract.count, contract.count * contract.floor
+    top = 2 ** count.bit_length() * (contract.cap - contract.floor)  # It holds every sum, and the atoms are on points.
 
     def value(n):
         x, masses = laws(n)
-        z, total = sum_below(np.expm1(x) - contract.floor, masses, count * contract.cap - least, count, n)
+        z, total = sum_below(np.expm1(x) - contract.floor, masses, top, count, n)
         return total @ np.clip(z + least, contract.global_floor, contract.global_cap)
 
     return extrapolated(value, contract, market)
