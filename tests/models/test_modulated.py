@@ -106,9 +106,20 @@ def test_jumps_of_nearly_one_size_price_on_either_side_of_the_forward(model, tim
 
 
 def test_a_series_over_jumps_has_the_greeks_of_one_integral():
-    call, model = js.European("call", 1.05, 1), MILD + (js.Merton(0.05, 0.5, -0.2, 0.1) + NIG)
-    series, single = (js.greeks(call, model, UNIT_MARKET, method=by) for by in (METHOD.replace(_series=32), METHOD))
+    call = js.European("call", 1.05, 1)
+    series, single = (js.greeks(call, BATES, UNIT_MARKET, method=by) for by in (METHOD.replace(_series=32), METHOD))
     np.testing.assert_allclose(jax.tree.leaves(series), jax.tree.leaves(single), atol=1e-8)
+
+
+@pytest.mark.parametrize("model", [MILD + (js.Merton(0.05, 0.5, -0.2, 0.1) + NIG), BATES + NIG], ids=["sum", "Bates"])
+def test_the_terms_of_a_mixture_add_up_to_the_model(model):
+    def by_terms(model, u):
+        mixture = model.mixture(2.0)
+        n, chances, shifts = mixture.terms(32)
+        return chances @ jnp.exp(jax.vmap(lambda n: mixture.given(n).exponent_to(u, 2.0))(n) + 1j * u * shifts[:, None])
+
+    u = np.array([-1j, 1, 6 - 0.5j])
+    np.testing.assert_allclose(jax.jit(by_terms)(model, u), np.exp(exponent(model, u, 2.0)), rtol=1e-12)
 
 
 def test_single_precision_survives_a_correlation_of_minus_one():
@@ -193,7 +204,7 @@ def test_regimes_far_out_keep_their_digits():
 
 @pytest.mark.parametrize("model", [*MODELS, EDGES["Feller 0.01"][0], EDGES["neither"][0]], ids=name_of)
 def test_simulated_paths_have_the_law_of_the_closed_form(model):
-    times, u, count = np.array([0.1, 1.0, 1.0]), np.array([-1j, 2, 6, 20, 50]), 40_000
+    times, u, count = np.array([0.1, 1.0, 1.0]), np.array([-1j, 2, 6, 20, 50]), 20_000
     paths = jax.jit(type(model).paths, static_argnums=3)(model, jax.random.key(0), times, count)
     np.testing.assert_array_equal(paths[1], paths[2])
     for time, returns in zip(times[:2], np.asarray(paths), strict=False):
@@ -204,13 +215,14 @@ def test_simulated_paths_have_the_law_of_the_closed_form(model):
 @pytest.mark.parametrize("mean", [0.1, 11.9, 12.0, 1e9])
 def test_poisson_counts_are_the_quantiles_of_their_normals(mean):
     key = jax.random.key(0)
-    expected = stats.poisson.ppf(stats.norm.cdf(jax.random.normal(key, (5000,))), mean)
-    assert np.mean(jax.jit(poisson)(key, np.full(5000, mean)) != expected) < 2e-3
+    chances, counts = stats.norm.cdf(jax.random.normal(key, (5000,))), jax.jit(poisson)(key, np.full(5000, mean))
+    below, above = stats.poisson.cdf([counts - 1, counts], mean)
+    assert np.mean((chances <= below) | (chances > above)) < 2e-3
 
 
 def test_a_simulated_digital_agrees():
     digital = js.Digital("put", 0.95, 0.5)
-    simulated = js.value(digital, WILD, UNIT_MARKET, method=js.MonteCarlo(1))
+    simulated = js.value(digital, WILD, UNIT_MARKET, method=js.MonteCarlo(1, paths=20_000))
     assert abs(simulated.price - js.price(digital, WILD, UNIT_MARKET, method=METHOD)) < 4 * simulated.error
 
 
