@@ -45,7 +45,7 @@ def test_like_regimes_are_one_model_on_a_calendar_with_odd_steps():
     regimes = js.RegimeSwitching([[-1, 1], [3, -3]], [NIG, NIG])
 
     def price(dates, model):
-        return js.price(js.NoTouch(1.0, 0.85, 1.2, dates=dates), model, CURVES, method=js.Contour(48, states=4))
+        return js.price(js.NoTouch(1.0, 0.85, 1.2, dates=dates), model, CURVES, method=js.Contour(64, states=4))
 
     ours, plain = (jax.jit(jax.value_and_grad(price))(dates, model) for model in (regimes, NIG))
     np.testing.assert_allclose(np.append(*ours), np.append(*plain), atol=1e-6)
