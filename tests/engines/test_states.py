@@ -54,7 +54,9 @@ def test_like_regimes_are_one_model_on_a_calendar_with_odd_steps():
 def test_a_lookback_is_the_same_on_both_grids_and_in_simulation():
     lookback = js.FloatingLookback("put", 1.0, dates=6)
     price = compiled(lookback, FITTED, CURVES, method=CONTOUR)
-    assert price == pytest.approx(float(compiled(lookback, FITTED, CURVES, method=GRID)), abs=1e-5)
+    assert price == pytest.approx(
+        float(compiled(lookback, FITTED, CURVES, method=js.Hilbert(2048, states=12))), abs=1e-5
+    )
     assert_simulated(price, lookback, FITTED, CURVES, 50_000)
 
 

@@ -113,7 +113,8 @@ class Hilbert(StateMethod[Expiring]):
             work = (2 * dates if limits else self._count(contract)) * points * (states or 1)
             work *= _values(contract, walk, points)
             if not rungs or work <= _REFINING_WORK:
-                rungs.append(self.replace(dates=dates, points=points, leak=leak, states=states))
+                stretch = self.stretch * (1.25 ** len(rungs) if states else 1.0)  # More states reach higher variances.
+                rungs.append(self.replace(dates=dates, points=points, leak=leak, states=states, stretch=stretch))
         return rungs
 
     def _grids(self, contract: Expiring, walk: Walk, count: int, tol: float) -> list[tuple[int, float]]:

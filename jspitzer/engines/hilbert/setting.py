@@ -12,8 +12,15 @@ from jspitzer.engines.shared.steps import Steps
 from jspitzer.fields import Number
 from jspitzer.walk import POWERS, Moves, States, Tails, Walk
 
-_STATES_STRETCH = 1.4  # Tails are those from today's state. From a higher variance paths go further.
 _DEEPEST = 10.0  # No boundary is sought beyond e¹⁰ = 22,000 strikes.
+
+
+def widening(contract: Expiring, walk: Walk) -> float:
+    """Tails are those from today's state, and from a higher variance paths go further, by factors that were measured.
+
+    A window for early exercise is wide already.
+    """
+    return 1.0 if not walk.has_states else 1.4 if contract.is_exercisable else 2.5
 
 
 class Setting(NamedTuple):
@@ -34,7 +41,7 @@ class Setting(NamedTuple):
         curves or dividends it may lie wherever paths go.
         """
         maturity, states = contract.maturity, walk.states(count, contract.maturity)
-        tails = walk.tails(maturity, leak, stretch * (_STATES_STRETCH if walk.has_states else 1.0))
+        tails = walk.tails(maturity, leak, stretch * widening(contract, walk))
         if not contract.is_exercisable:
             return cls(contract, walk, tails, jnp.zeros(1), states)
         strike = walk.level(contract.levels["strike"], maturity)

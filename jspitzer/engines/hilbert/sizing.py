@@ -8,6 +8,7 @@ import numpy as np
 
 from jspitzer.contracts import Expiring
 from jspitzer.contracts.base import LEVELS, SCHEDULE
+from jspitzer.engines.hilbert.setting import widening
 from jspitzer.engines.hilbert.window import window_of
 from jspitzer.engines.shared.batching import broadcast
 from jspitzer.fields import Times
@@ -33,7 +34,9 @@ def likely_points(contract: Expiring, walk: Walk, count: int, tol: float, leak: 
     """The least of `SIZES` from which on the error of `count` steps is expected within `tol`, for a whole batch."""
     levels = [np.log(level / walk.spot) for level in contract.levels.values()]
     levels += [np.zeros(())] * (len(LEVELS) - len(levels))
-    frequencies, moduli = map(np.asarray, _tops(walk, contract.maturity, levels, *_steps(contract, count), leak))
+    stretch = 1.0 if contract.is_exercisable else widening(contract, walk)
+    tops = _tops(walk, contract.maturity, levels, *_steps(contract, count), leak, stretch)
+    frequencies, moduli = map(np.asarray, tops)
     # The factor is measured, on barriers, lookbacks and Bermudans under NIG, CGMY and variance gamma.
     errors = (40 if contract.pays_cash else 4) * count * moduli / frequencies ** decay_order(contract)
     short = np.flatnonzero((errors > tol).reshape(-1, len(SIZES)).any(axis=0))
@@ -56,8 +59,8 @@ def _tops(*arguments: Any) -> tuple[jax.Array, jax.Array]:
     """Each size's highest usable frequency, and the mean |φ| of a step there. One compilation serves all contracts."""
 
     def element(arguments: tuple) -> tuple[jax.Array, jax.Array]:
-        walk, maturity, levels, starts, ends, leak = arguments
-        tails = walk.tails(maturity, leak, 1.0)
+        walk, maturity, levels, starts, ends, leak, stretch = arguments
+        tails = walk.tails(maturity, leak, stretch)
         frequencies = _USABLE * np.pi * SIZES / window_of(tails, tails.within_range(jnp.array(levels))).period
         times = maturity * starts.values[:, None], maturity * ends.values[:, None]
         if walk.has_states:  # A step from today's state stands for the others.
