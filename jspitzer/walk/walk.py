@@ -168,6 +168,11 @@ class Walk(Record, Generic[M]):
         rate, dividend = self.rates(start, end)
         return (rate > 0) | (dividend < rate - _NO_RATE) | self.can_vanish
 
+    def best_yield(self, maturity: Number) -> jax.Array:
+        """The most that exercise earns at any spot in the money, as a share of the strike for each year."""
+        rate, dividend = self.rates(0.0, maturity)
+        return jnp.maximum(rate, rate - dividend)
+
     def has_two_boundaries(self) -> Number:
         """Whether exercise pays only within a band of spots."""
         rate, dividend = self.rates()

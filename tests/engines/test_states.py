@@ -34,9 +34,9 @@ def test_known_prices(contract, model, method, expected):
 
 
 def test_ikonen_and_toivanens_american():
-    model, market = js.Heston(0.0625, 5, 0.16, 0.9, 0.1), js.Market(10.0, 0.1)
-    price = compiled(js.American("put", 10, 0.25), model, market, method=js.Hilbert(512, 32, states=12))
-    assert price == pytest.approx(0.520034, abs=1e-4)
+    model, market = js.Heston(0.0625, 5, 0.16, 0.9, 0.1), js.Market(9.0, 0.1)
+    price = compiled(js.American("put", 10, 0.25), model, market, method=js.Hilbert(512, 64, states=12))
+    assert price == pytest.approx(1.10763, abs=9e-5)
 
 
 def test_like_regimes_are_one_model_on_a_calendar_with_odd_steps():

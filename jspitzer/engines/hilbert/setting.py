@@ -47,8 +47,7 @@ class Setting(NamedTuple):
         strike = walk.level(contract.levels["strike"], maturity)
         if walk.is_flat:
             put, way_back = (walk.dual(None), tails.fall[1]) if contract.sign > 0 else (walk, tails.rise[0])
-            earned, forgone = put.rates(0.0, maturity)
-            best_yield = jnp.maximum(earned, earned - forgone)
+            best_yield = put.best_yield(maturity)
             rarity = -jnp.log(jnp.where(best_yield > 0, best_yield, 1.0)) / tails.surprise
             depth = jnp.maximum(jnp.maximum(-put.balance(maturity), rarity * way_back), 0.0) + tails.round_trip / 4
         else:
@@ -71,7 +70,11 @@ class Setting(NamedTuple):
         times = self.contract.maturity
         if self.walk.has_dividends:
             times = jnp.append(self.contract.times, self.walk.turning_times(times))[:, None]
-        return window_of(self.tails, jnp.append(self.landmarks, self.level(jnp.hstack(spots), times)))
+        levels = jnp.append(self.landmarks, self.level(jnp.hstack(spots), times))
+        if self.states is None or not self.contract.is_exercisable:
+            return window_of(self.tails, levels)
+        # States of low variance leave noise. Undamping must not magnify it in the money, where it would hide exercise.
+        return window_of(self.tails, levels, self.contract.sign * (self.tails.powers - 0.5) <= 0)
 
     def moves(self, circle: Circle, steps: Steps) -> Moves:
         """The steps, as they act on a spectrum.

@@ -21,12 +21,13 @@ class Window(NamedTuple):
     damping: jax.Array
 
 
-def window_of(tails: Tails, levels: jax.Array) -> Window:
+def window_of(tails: Tails, levels: jax.Array, allowed: Number = True) -> Window:
     """The window of least period around today's spot, at 0, and the finite `levels` at which the terms change.
 
     Beyond the levels a value tends to a + b·exp(x). The grid keeps each term apart on the side where damping would
     let it grow, so on that side it need only hold paths that come back. A path that wraps round the circle does
-    harm in proportion to the damped value where it lands, which sets the period.
+    harm in proportion to the damped value where it lands, which sets the period. The damping is one of the tails'
+    powers that are `allowed`.
     """
     levels = jax.lax.stop_gradient(jnp.where(jnp.isfinite(levels), levels, 0.0))
     lowest, highest = levels.min(initial=0.0), levels.max(initial=0.0)
@@ -52,7 +53,7 @@ def window_of(tails: Tails, levels: jax.Array) -> Window:
     # Damping magnifies rounding errors. It may use all but two of the digits that lie beyond those of the leak.
     affordable = jnp.maximum(-jnp.log(100 * jnp.finfo(period.dtype).eps), tails.surprise + 1)
     clear = jnp.minimum(abs(damping), abs(damping - 1)) >= _CLEARANCE
-    usable = (clear & (growth + tails.bounds <= affordable)) | (damping == 0.5)
+    usable = (clear & allowed & (growth + tails.bounds <= affordable)) | (damping == 0.5)
     choices = jnp.stack([-below, above, period]) * tails.stretch
     best = jnp.argmin(jnp.where(usable, period, jnp.inf))
     spans = jnp.array([lowest, highest, tails.stretch * (highest - lowest)])

@@ -60,7 +60,7 @@ def _difference(order: int, values: jax.Array) -> jax.Array:
     return sum((weight * values[n : len(values) - POINTS + n] for n, weight in enumerate(stencil)), jnp.zeros(()))
 
 
-class Chain(NamedTuple):
+class Generator(NamedTuple):
     """The parts of the generator that do not depend on time. Values are vectors with the defaulted state first."""
 
     walk: Walk[LocalModel]
@@ -72,7 +72,7 @@ class Chain(NamedTuple):
     jumps: jax.Array | None
 
     @classmethod
-    def of(cls, walk: Walk[LocalModel], maturity: Number, mesh: Mesh) -> "Chain":
+    def of(cls, walk: Walk[LocalModel], maturity: Number, mesh: Mesh) -> "Generator":
         """The chain on a mesh. The outer nodes are not left, and at the top a value grows as the spot does."""
         y = mesh.log_spots(jnp.arange(mesh.size, dtype=float))
         identity, half = jnp.eye(mesh.size), POINTS // 2

@@ -6,7 +6,7 @@ import jax
 import jax.numpy as jnp
 
 from jspitzer.contracts import Dated, Value
-from jspitzer.engines.markov_chain.chain import Chain
+from jspitzer.engines.markov_chain.chain import Generator
 from jspitzer.engines.markov_chain.mesh import POINTS
 from jspitzer.engines.shared.lattice import Lattice, Region, interpolate
 from jspitzer.fields import Number
@@ -20,7 +20,7 @@ class ChainGrid(Lattice):
 
     points = POINTS
 
-    def __init__(self, contract: Dated, chain: Chain, expectation: Callable, stride: Number) -> None:
+    def __init__(self, contract: Dated, chain: Generator, expectation: Callable, stride: Number) -> None:
         self.walk, self.mesh, self.spots = chain.walk, chain.mesh, chain.spots
         self.expectation, self.stride = expectation, stride
         self.at_risk = contract.has_barriers or not contract.is_convex or (chain.walk.can_vanish and contract.sign < 0)

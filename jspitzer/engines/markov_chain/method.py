@@ -9,7 +9,7 @@ from jspitzer.compiling import on_host, start_now
 from jspitzer.contracts import Dated
 from jspitzer.contracts.base import SCHEDULE
 from jspitzer.engines.base import Method, Valuation
-from jspitzer.engines.markov_chain.chain import Chain
+from jspitzer.engines.markov_chain.chain import Generator
 from jspitzer.engines.markov_chain.grid import ChainGrid
 from jspitzer.engines.markov_chain.mesh import Mesh
 from jspitzer.engines.shared.american import extrapolate
@@ -79,7 +79,7 @@ class MarkovChain(Method[Dated]):
         walk = _as_local(walk)
         evolves = walk.model.varies_in_time() or contract.monitoring == SCHEDULE or not walk.is_flat
         states, pieces, dates = self._ladder(contract, evolves)[0]
-        chain = Chain.of(walk, contract.maturity, Mesh.of(contract, walk, states, _IDLE * self._coarse))
+        chain = Generator.of(walk, contract.maturity, Mesh.of(contract, walk, states, _IDLE * self._coarse))
         steps = Steps.even(contract.maturity, dates) if contract.is_american else Steps.of(contract)
         if evolves:
             expectation = chain.evolving(2 * -(-pieces // (2 * len(steps.time))), self._coarse)
