@@ -3,7 +3,7 @@ BIN := .venv/bin
 NEWEST_PYTHON ?= $(shell .ci/newest-python)
 QUICK_TESTS := tests/system tests/test_api.py tests/test_fields.py tests/models/test_local.py
 
-.PHONY: demo test test-newest lint
+.PHONY: demo test test-slow test-newest lint
 
 # Fit the bundled synthetic chain, or with QUOTES=file your own, and price exotics with Greeks.
 demo: .venv/has-package
@@ -11,6 +11,9 @@ demo: .venv/has-package
 
 test: .venv/has-test
 	$(BIN)/python -m pytest -n 2
+
+test-slow: .venv/has-test
+	$(BIN)/python -m pytest -n 2 -m slow
 
 # The tests that most depend on JAX's release, on the newest Python here and the newest JAX that it takes.
 test-newest:

@@ -118,8 +118,12 @@ def choose(contract: Contract, walk: Walk, method: Method | None) -> list[Method
     ):
         # A bare Contour hands over to the uniform grid where it cannot serve.
         method, able = None, [each for each in able if each is not IntegralEquation]
-    if method is None and able[:1] == [IntegralEquation]:
-        return [_bare(IntegralEquation)]  # No fallback is as accurate.
+    if (
+        method is None
+        and able
+        and (able[0] is IntegralEquation or (walk.has_states and not contract.is_path_dependent))
+    ):
+        return [_bare(able[0])]  # No fallback is as accurate.
     if method is None and able and not able[0].statistical:
         return [_bare(able[0]), *(_bare(fallback) for fallback in FALLBACKS if fallback in able[1:])]
     if method is not None and isinstance(method, tuple(able)):

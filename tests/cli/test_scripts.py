@@ -59,6 +59,7 @@ def test_quote_sensitivity_matches_refitting(script):
         assert np.sum(np.asarray(result["sensitivity"]) * bump) == pytest.approx(difference, rel=1e-4)
 
 
+@pytest.mark.slow
 def test_demo(script, capsys):
     result = script("examples/demo.py")
     out = capsys.readouterr().out

@@ -167,6 +167,7 @@ def test_the_window_holds_a_rebound_from_a_crash():
 
 
 @pytest.mark.parametrize("contract", [ASIAN, CLIQUET, VARIANCE_CALL], ids=name_of)
+@pytest.mark.slow
 def test_simulation_agrees_under_a_hidden_state(contract):
     model = js.RegimeSwitching([[-1.0, 1.0], [3.0, -3.0]], [js.BlackScholes(0.1), js.BlackScholes(0.4)], start=1)
     simulated = js.value(contract, model, FRACTIONS, method=js.MonteCarlo(0, 100_000))
@@ -180,6 +181,7 @@ def test_simulation_agrees_under_a_hidden_state(contract):
     [(js.Asian("call", 1.0, 1.0), CASH), (js.ForwardStart("put", 0.98, 0.4, 1.0), UNIT_MARKET), (CLIQUET, UNIT_MARKET)],
     ids=name_of,
 )
+@pytest.mark.slow
 def test_greeks_match_differences_of_a_batch_under_jit(contract, market):
     step, moves = 2e-4, np.concatenate([np.eye(3), -np.eye(3), np.zeros((1, 3))])
 
@@ -196,6 +198,7 @@ def test_greeks_match_differences_of_a_batch_under_jit(contract, market):
 
 
 @pytest.mark.parametrize("contract", [ASIAN, VARIANCE_CALL], ids=name_of)
+@pytest.mark.slow
 def test_single_precision_and_expiry(contract):
     contracts = changed(contract, maturity=np.array([1.0, 0.0]))
     expected = js.price(contracts, NIG, UNIT_MARKET, tol=1e-6)

@@ -99,6 +99,7 @@ def test_a_corridor_that_the_grid_cannot_see_is_not_passed_as_worthless():
     ],
     ids=lambda contract: type(contract).__name__,
 )
+@pytest.mark.slow
 def test_derivatives_against_differences(contract):
     """One compiled gradient gives delta and vega against differences of the price, and their own against its own."""
 

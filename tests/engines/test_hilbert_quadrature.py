@@ -168,6 +168,7 @@ def test_quantiles_by_counting_dates(rank):
     ("earned", "forgone", "boundaries"),
     [(0.05, 0.02, 1), (0.02, 0.05, 1), (0.0, -0.05, 1), (-0.02, -0.12, 2), (-0.02, 0.0, 0), (0.0, 0.0, 0)],
 )
+@pytest.mark.slow
 def test_bermudans_for_every_sign_of_the_rates(kind, dates, earned, forgone, boundaries):
     market = js.Market(1.0, earned, forgone) if kind == "put" else js.Market(1.0, forgone, earned)
     expected, found = bermudan(kind, 1.05, dates, market)

@@ -45,6 +45,7 @@ def test_theta_ages_curves_and_dividends_as_the_pricing_equation_says():
     assert greeks.dividend_rho == pytest.approx(slope(shifted, 1e-3), rel=1e-7)
 
 
+@pytest.mark.slow
 def test_each_node_and_each_dividend_has_its_own_derivative():
     def price(market):
         return js.price(CORRIDOR, NIG, market, method=GRID)

@@ -26,6 +26,7 @@ def assert_agrees(result, expected):
     ],
     ids=["Merton", "Kou", "VarianceGamma", "NIG and BlackScholes combined"],
 )
+@pytest.mark.slow
 def test_draws_have_the_characteristic_function(model):
     draw = jax.jit(lambda end: model.draw(jax.random.key(0), 0.0, end, (100_000,)))
     assert not np.any(draw(0.0))
@@ -57,6 +58,7 @@ def test_standard_error_is_the_scatter_between_keys():
     ],
     ids=lambda contract: type(contract).__name__,
 )
+@pytest.mark.slow
 def test_path_dependent_contracts_agree_with_the_hilbert_recursion(contract):
     expected = js.price(contract, GAUSSIAN, MARKET, method=js.Hilbert(), tol=1e-5)
     assert_agrees(js.value(contract, GAUSSIAN, MARKET, method=METHOD), expected)

@@ -24,6 +24,7 @@ def test_with_no_arguments_it_meets_the_default_tolerance_on_the_double_barrier_
     ],
     ids=["barrier", "lookback", "quantile"],
 )
+@pytest.mark.slow
 def test_daily_monitoring(contract, taper, expected):
     assert_prices(contract, KOU, MARKET, expected, tol=1e-6, method=js.Spitzer(points=2**14, filter=taper))
 

@@ -39,6 +39,7 @@ def test_ikonen_and_toivanens_american():
     assert price == pytest.approx(1.10763, abs=9e-5)
 
 
+@pytest.mark.slow
 def test_like_regimes_are_one_model_on_a_calendar_with_odd_steps():
     """Its steps have more lengths than are tabulated."""
     dates = np.cumsum([1, 1, 3, 1, 2, 1, 4, 3, 5, 1, 6, 7, 8, 2, 1]) / 50
@@ -60,11 +61,13 @@ def test_a_lookback_is_the_same_on_both_grids_and_in_simulation():
     assert_simulated(price, lookback, FITTED, CURVES, 50_000)
 
 
+@pytest.mark.slow
 def test_an_autocall_with_dividends_agrees_with_simulation():
     note = js.Autocall(1.0, 1.0, 4, 1.03, 0.02, 0.8)
     assert_simulated(compiled(note, FITTED, DIVIDENDS, method=GRID), note, FITTED, DIVIDENDS, 50_000)
 
 
+@pytest.mark.slow
 def test_greeks_are_the_slopes_of_a_batch_of_prices():
     barrier = changed(CORRIDOR, upper=None, kind="call")
     greeks, steps = js.greeks(barrier, FITTED, UNIT_MARKET, method=CONTOUR), 1e-3 * np.array([-2, -1, 1, 2])

@@ -18,12 +18,14 @@ def test_a_tuple_of_classes_recovers_their_sum(make_quotes):
     np.testing.assert_allclose(jax.tree.leaves(fit.model), jax.tree.leaves(truth), rtol=1e-3)
 
 
+@pytest.mark.slow
 def test_the_calls_of_2002_are_fitted_as_well_as_by_scipy(quote_files):
     quotes = js.read_quotes(quote_files / "spx_calls_2002-04-18_long.csv", spot=1124.47, rate=0.019, dividend=0.012)
     fit = js.calibrate((js.Heston, js.NIG), quotes)
     assert fit.converged and fit.vol_rmse < 1.03 * 0.0019
 
 
+@pytest.mark.slow
 def test_jumps_of_one_size_are_reached_only_if_the_quotes_insist(make_quotes):
     truth = js.Bates(0.04, 2.0, 0.05, 0.5, -0.6, 0.5, -0.15, 0.025)
     assert js.calibrate(truth.replace(jump_std=0.1), make_quotes(truth)).model.jump_std == pytest.approx(

@@ -14,7 +14,7 @@ from jspitzer.engines.base import Method, Valuation
 from jspitzer.engines.contour.american import AmericanTask
 from jspitzer.engines.contour.bermudan import BermudanTask
 from jspitzer.engines.contour.dates import DatesTask
-from jspitzer.engines.contour.european import EuropeanTask, european_value, series_value
+from jspitzer.engines.contour.european import EuropeanTask, european_value, series_terms, series_value
 from jspitzer.engines.contour.levels import LevelsTask
 from jspitzer.engines.contour.piecewise import PiecewiseTask
 from jspitzer.engines.contour.placement import FADING, Site
@@ -164,6 +164,9 @@ class Contour(IdentityMethod, StateMethod[Contract]):
         if by_steps and walk.has_states:
             return self._with_states(contract, walk, tol)
         sizes = self._likely_nodes(contract, walk, tol)
+        if isinstance(contract, Vanilla) and (terms := series_terms(contract, walk)):
+            single = [self.replace(nodes=nodes) for nodes in sizes if nodes <= max(_SERIES_NODES)]
+            return [*single, *(self.replace(nodes=nodes, _series=terms) for nodes in _SERIES_NODES)]
         if contract.is_american and self.dates is None:  # More dates need longer contours, so the nodes keep step.
             pairs = in_step(sizes[: len(_american_dates())], _american_dates())
             ladder = [self.replace(nodes=nodes, dates=dates) for nodes, dates in pairs]
