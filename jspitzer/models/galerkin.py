@@ -20,6 +20,7 @@ _AHEAD = 4.0  # The window holds the mean of v for this many horizons, so that l
 # The nodes thin out beyond this many times the mean rate, over the square of their count. Near a barrier a value is not
 # smooth at v = 0, and a knee that stood still would leave an error that falls only as a power.
 _KNEE = 128.0
+_LEAST_KNEE = 0.1  # A smaller one leaves too few nodes for high rates.
 _OPEN = 0.08  # The Péclet number at an end's last node above which that end may be left open.
 _LEAST_POWER = 1e-4  # With κθ = 0 the weight y^(a − 1) would have no integral.
 
@@ -46,7 +47,8 @@ class RateRange(NamedTuple):
         clear = least > 1.5 * below  # A lower end nearer to 0 would have too little diffusion to hold v.
         feller = jnp.clip(2 * clock.kappa * clock.theta / (clock.xi**2 + floor), _LEAST_POWER, 1.0)
         low, power = jnp.where(clear, (least - below) ** 2, 0.0), jnp.where(clear | (clock.xi == 0), 1.0, feller)
-        return cls(low, (most + above) ** 2, _KNEE / count**2 * (clock.mean_rate(horizon) + floor), power)
+        knee = max(_KNEE / count**2, _LEAST_KNEE)
+        return cls(low, (most + above) ** 2, knee * (clock.mean_rate(horizon) + floor), power)
 
     @property
     def bend(self) -> jax.Array:

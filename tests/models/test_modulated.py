@@ -183,7 +183,7 @@ def by_states(model, u, time, count=20):
 )
 def test_states_give_the_characteristic_function(model, time):
     u = np.array([0, 0.3, 1, 2]) / np.sqrt(0.05 * time) - 0.5j
-    count = 64 if model is EDGES["rho 1"][0] else 20  # There v runs away under the asset's measure.
+    count = 80 if model is EDGES["rho 1"][0] else 24  # There v runs away under the asset's measure.
     ours, exact = by_states(model, u, float(time), count), np.exp(exponent(model, u, float(time)))
     np.testing.assert_allclose(ours, exact, atol=5e-5)
 
