@@ -1,24 +1,27 @@
 """The commands, and what happens around each: the console, the cache, and plain warnings and errors."""
 
+import atexit
 import codecs
 import functools
+import gc
 import io
-import re
 import sys
 import unicodedata
 import warnings
 from collections.abc import Sequence
 from importlib import metadata
-from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
-from jspitzer.cli import cache
+from jspitzer import cache_folder
 from jspitzer.cli.book import book
 from jspitzer.cli.calibrate import calibrate
+from jspitzer.cli.interrupts import interruptibly
 from jspitzer.cli.messages import describe, tell
 from jspitzer.cli.price import price
+
+_YOUNG_OBJECTS = 200_000  # Imports make little garbage, and looking for it would take a quarter of their time.
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
 for command in (calibrate, price, book):
@@ -51,24 +54,32 @@ def _suit_console(*, prose: bool) -> None:
             stream.reconfigure(errors="jspitzer.prose" if prose else "backslashreplace")
 
 
-def _show_warning(cache_folder: Path | None, message: Any, *_: Any) -> None:
-    if not re.match(cache.TROUBLE, str(message)):
-        tell("warning", describe(message))
-    elif cache_folder:
-        cache.repair(cache_folder, str(message))
+def _show_warning(message: Any, *_: Any) -> None:
+    tell("warning", describe(message))
+
+
+def _run(arguments: Sequence[str] | None) -> None:
+    with warnings.catch_warnings():
+        warnings.showwarning = _show_warning  # type: ignore[assignment]
+        warnings.simplefilter("default", UserWarning)
+        try:
+            app(args=arguments, prog_name="jspitzer")
+        except (ValueError, OSError, MemoryError) as error:
+            tell("error", describe(error))
+            sys.exit(1)
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
     """Run the command line, and exit: with 0 on success, 1 for bad input and 2 for a mistake in the flags."""
     words = sys.argv[1:] if arguments is None else arguments
     _suit_console(prose=not words or "--help" in words)
-    cache_folder = cache.keep_compilations()
-    with warnings.catch_warnings():
-        warnings.showwarning = functools.partial(_show_warning, cache_folder)
-        warnings.simplefilter("default", UserWarning)
-        warnings.filterwarnings("always", message=cache.TROUBLE)
-        try:
-            app(args=arguments, prog_name="jspitzer")
-        except (ValueError, OSError, MemoryError) as error:
-            tell("error", describe(error))
-            sys.exit(1)
+    cache_folder.in_use = cache_folder.choose(functools.partial(tell, "warning"))
+    try:
+        if arguments is None:  # The process is the command's own.
+            gc.set_threshold(_YOUNG_OBJECTS)
+            atexit.register(gc.freeze)
+            interruptibly(functools.partial(_run, None))
+        else:
+            _run(arguments)
+    finally:
+        cache_folder.in_use = None

@@ -1,6 +1,7 @@
 """What the library asks of a pricing method."""
 
 import abc
+from collections.abc import Iterable
 from typing import ClassVar, Generic, NamedTuple, Self, TypeVar
 
 import jax
@@ -52,7 +53,7 @@ class Method(Record, Generic[C]):
         """Whether `solve` alone reports a gross error, so that a compiled `price` need not run the rival."""
         return False
 
-    def candidates(self, contract: C, walk: Walk, tol: float) -> list["Method"]:
+    def candidates(self, contract: C, walk: Walk, tol: float) -> Iterable["Method"]:
         """Methods with fixed sizes to try in turn, starting from the cheapest that is likely to meet `tol`.
 
         The inputs are concrete, and may be batches. A method whose sizes are already fixed returns itself alone.

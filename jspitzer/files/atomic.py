@@ -4,7 +4,10 @@ import os
 import secrets
 import shutil
 import sys
+import threading
 from pathlib import Path
+
+REPLACING = threading.Lock()  # Held while a draft exists, so that an interrupt leaves none behind
 
 _MAX_LINKS = 40  # As many as Linux follows.
 
@@ -20,7 +23,8 @@ def write_atomically(path: str | os.PathLike[str], data: str | bytes) -> None:
         elif os.path.exists(path) and not os.path.isfile(path):  # A pipe or a device must be written to, not replaced.
             Path(path).write_bytes(content)
         else:
-            _replace(Path(os.path.realpath(path)), content)
+            with REPLACING:
+                _replace(Path(os.path.realpath(path)), content)
     except OSError as error:
         raise OSError(error.errno, error.strerror, os.fspath(path)) from None
 

@@ -12,11 +12,11 @@ from jspitzer.fields import Number, Times, backend
 from jspitzer.fitting.fit import Fit, Residuals, root_mean_square
 from jspitzer.fitting.loop import Settings
 from jspitzer.fitting.parameters import Start, starting_model
-from jspitzer.fitting.progress import Progress, progress_bar
 from jspitzer.fitting.search import Outcome, Search
 from jspitzer.fitting.space import Space
 from jspitzer.fitting.targets import LOSSES, ContractQuotes, aim, checked_weights, rectangle
 from jspitzer.models import LevyModel, Model, Piecewise
+from jspitzer.progress import Progress, progress_bar
 from jspitzer.quotes import Quotes
 from jspitzer.sharding import gathered
 

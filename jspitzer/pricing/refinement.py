@@ -2,7 +2,7 @@
 
 import functools
 import itertools
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any, NamedTuple
 
 import jax
@@ -15,6 +15,7 @@ from jspitzer.models import AdditiveModel
 from jspitzer.pricing.complaints import complain
 from jspitzer.pricing.evaluation import evaluate
 from jspitzer.pricing.inputs import Inputs
+from jspitzer.progress import doing, progress_bar
 
 _ROUNDING = 1e-10  # An error below this that a finer grid does not lessen is rounding, and no grid will.
 _RIVAL_SAFETY = 2.0  # Two discretisations may err to the same side, so their distance can understate an error.
@@ -80,7 +81,7 @@ def tolerance(inputs: Inputs, tol: float | None) -> Any:
     return inputs.default_tol(finite)
 
 
-def _ladders(methods: list[Method], inputs: Inputs, tol: float) -> Iterator[list[Method]]:
+def _ladders(methods: list[Method], inputs: Inputs, tol: float) -> Iterator[Iterable[Method]]:
     """Each method's candidates. One that refuses the inputs is passed over, unless they all do."""
     refusals = []
     for method in methods:
@@ -99,11 +100,13 @@ def refine(
 
     `run(method, allowed)` makes an attempt, where `allowed` is the error in money that each price may have.
     """
-    with jax.core.eval_context():  # The inputs are concrete even if the caller is being traced.
+    title = f"Pricing {type(inputs.contract).__name__}"
+    with jax.core.eval_context(), progress_bar(None, title):  # The inputs are concrete even if the caller is traced.
         tols = tolerance(inputs, tol)
         tightest, best = float(np.min(tols, initial=1.0)), None
-        for method in itertools.chain.from_iterable(_ladders(methods, inputs, tightest)):
-            attempt = run(method, tols * inputs.scale)
+        for tried, method in enumerate(itertools.chain.from_iterable(_ladders(methods, inputs, tightest))):
+            with doing(f"refining, try {tried + 1} by {type(method).__name__}" if tried else type(method).__name__):
+                attempt = run(method, tols * inputs.scale)
             if np.all(attempt.excess <= 1) or (method.statistical and tol is None):
                 return attempt
             if best is None or attempt.shortfall < best.shortfall:

@@ -4,12 +4,12 @@ Early exercise breaks put–call parity. What survives is that a call and a put 
 if each is read as a Black–Scholes American at the right rate and yield.
 """
 
-import functools
+from typing import Any
 
+import jax
 import numpy as np
 import pandas as pd
 
-from jspitzer.compiling import start_now
 from jspitzer.market import Market
 from jspitzer.models import BlackScholes
 from jspitzer.pricing.american_vol import american_vol
@@ -66,13 +66,14 @@ def _off_polynomial(expiry: pd.DataFrame, degree: int) -> np.ndarray:
     return gap - np.polynomial.Polynomial.fit(strike, gap, degree)(strike)
 
 
-_american_vol = functools.partial(american_vol, nodes=_NODES)
+def _american_vol(*terms: Any) -> jax.Array:
+    return american_vol(*terms, nodes=_NODES)
 
 
 def _vols(sign: np.ndarray, strike: np.ndarray, maturity: np.ndarray, price: np.ndarray, market: Market) -> np.ndarray:
     """American volatilities. Options with two boundaries, which takes negative rates, are read as European."""
     terms = (sign, strike, maturity, price)
-    vols = in_batches(functools.partial(start_now, _american_vol), *terms, market=market, size=128)
+    vols = in_batches(_american_vol, *terms, market=market, size=128)
     walk = Walk(BlackScholes(0.0), market)
     two = np.where(sign > 0, walk.dual(None).has_two_boundaries(), walk.has_two_boundaries())
     return np.where(two, in_batches(black_vol, *terms, market=market), vols)

@@ -5,6 +5,7 @@ from collections.abc import Callable
 import jax
 import numpy as np
 
+from jspitzer.compiling import start_now
 from jspitzer.market import Market
 
 
@@ -13,5 +14,5 @@ def in_batches(formula: Callable[..., jax.Array], *terms: np.ndarray, market: Ma
     count = len(terms[0])
     columns = np.pad(np.stack([*terms, market.rate, market.dividend]), ((0, 0), (0, -count % size)), mode="edge")
     batches = np.split(columns, columns.shape[1] // size, axis=1)
-    results = [formula(*batch[:-2], market.replace(rate=batch[-2], dividend=batch[-1])) for batch in batches]
+    results = [start_now(formula, *batch[:-2], market.replace(rate=batch[-2], dividend=batch[-1])) for batch in batches]
     return np.concatenate(results, dtype=float)[:count]

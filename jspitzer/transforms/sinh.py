@@ -115,11 +115,11 @@ class SinhContours(Contours):
         """A few seconds' work, and at least twice the rounds that ordinary problems need."""
         return min(max(20_000_000 // len(self.offsets) ** 2, 8), 300), True
 
-    def on_real(self, side: Side, *, onto_itself: bool) -> Callable[[jax.Array], jax.Array]:
+    def on_real(self, *, onto_itself: bool) -> Callable[[jax.Array, Side], jax.Array]:
         """`along` or `across` for transforms of real functions, given and returned on the right half."""
         matrix = _cauchy_matrix(self.offsets, self.steps, onto_itself=onto_itself)
 
-        def apply(values: jax.Array) -> jax.Array:
+        def apply(values: jax.Array, side: Side) -> jax.Array:
             parts = _on_parts(matrix, pair(values.real, side * values.imag))
             return jax.lax.complex(parts[..., 0, :], side * parts[..., 1, :])
 

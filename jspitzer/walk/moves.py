@@ -40,15 +40,16 @@ class Moves:
         self.move = self._prepare(lengths)
 
     def _prepare(self, lengths: Number) -> Move:
-        martingale = self.walk.model.between(self.argument)
-
-        def factor(start: Number, end: Number) -> jax.Array:
-            return self._with_market(jnp.where(self.is_pole, 0.0, martingale(start, end)), start, end)
-
+        self._martingale = self.walk.model.between(self.argument)
         if jnp.ndim(lengths) or not self.walk.is_stationary:
-            return lambda value, start, end: value * factor(start, end)
-        shared = factor(0.0, lengths)
+            return lambda value, start, end: value * self.factor(start, end)
+        shared = self.factor(0.0, lengths)
         return lambda value, start, end: value * shared
+
+    def factor(self, start: Number, end: Number, drift: Number = None) -> jax.Array:
+        """What a move multiplies by, if there are no states. The line itself may `drift` meanwhile."""
+        exponent = jnp.where(self.is_pole, 0.0, self._martingale(start, end))
+        return self._with_market(exponent if drift is None else exponent - 1j * self.u * drift, start, end)
 
     def _with_market(self, exponent: Number, start: Number, end: Number) -> jax.Array:
         """exp(`exponent`) with carry, discounting and the filter."""

@@ -175,9 +175,9 @@ def test_arguments_are_spelt_as_flags():
 @pytest.mark.parametrize("cache", ["usable", "blocked", "chosen"])
 def test_help_loads_nothing_heavy_and_the_cache_goes_where_it_should(cache, tmp_path):
     program = (
-        "import atexit, os, runpy, sys\n"
+        "import atexit, runpy, sys\n"
         "heavy = {'jax', 'numpy', 'pandas', 'matplotlib'}\n"
-        "atexit.register(lambda: print(heavy & set(sys.modules), os.environ.get('JAX_COMPILATION_CACHE_DIR')))\n"
+        "atexit.register(lambda: print(heavy & set(sys.modules)))\n"
         "runpy.run_module('jspitzer', run_name='__main__')"
     )
     environment = {name: value for name, value in os.environ.items() if not name.startswith("JAX_")}
@@ -187,5 +187,6 @@ def test_help_loads_nothing_heavy_and_the_cache_goes_where_it_should(cache, tmp_
     if cache == "chosen":
         environment["JAX_COMPILATION_CACHE_DIR"] = str(tmp_path / "elsewhere")
     done = subprocess.run([sys.executable, "-c", program, "--help"], env=environment, capture_output=True, text=True)
-    folder = {"usable": tmp_path / "jspitzer", "blocked": None, "chosen": tmp_path / "elsewhere"}[cache]
-    assert done.returncode == 0 and "calibrate" in done.stdout and done.stdout.endswith(f"set() {folder}\n")
+    assert done.returncode == 0 and "calibrate" in done.stdout and done.stdout.endswith("set()\n")
+    folders = [each.name for each in tmp_path.iterdir() if each.is_dir()]
+    assert folders == {"usable": ["jspitzer"], "blocked": [], "chosen": ["elsewhere"]}[cache]

@@ -18,6 +18,7 @@ import pytest
 
 import jspitzer as js
 from jspitzer import compiling, transforms
+from jspitzer.compiling import effort
 from jspitzer.pricing.complaints import collected_complaints
 from tests.support import CONTRACTS, KOU, MARKET
 
@@ -113,11 +114,11 @@ def test_complaints_are_collected_for_one_thread_alone():
 
 def test_an_unknown_compiler_option_is_dropped_alone():
     known = {"xla_backend_optimization_level": 1}
-    assert compiling._accepted(known | {"xla_no_such_option": True}) == known  # noqa: SLF001
+    assert effort._accepted(known | {"xla_no_such_option": True}) == known  # noqa: SLF001
 
 
 def test_a_setting_that_jax_lacks_is_done_without(monkeypatch):
-    monkeypatch.setattr(compiling, "_FRAMES", "jax_no_such_setting")
+    monkeypatch.setattr(effort, "_FRAMES", "jax_no_such_setting")
     assert compiling.start_now(jnp.negative, 1.0) == -1
 
 

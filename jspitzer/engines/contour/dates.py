@@ -100,11 +100,10 @@ class DatesTask(Task[Dated]):
         edges = jnp.append(jnp.append(0.0, steps.time)[:: -(-len(steps.time) // _SURVEYED)], maturity)
         is_step = edges[1:] > edges[:-1]
         starts, ends = jnp.where(is_step, edges[:-1], edges[0]), jnp.where(is_step, edges[1:], edges[1])
-        exponent = partial(walk.highest_exponent, starts=starts, ends=ends, states=states)
         headroom, limit = (HEADROOM, np.pi / 2) if states is None else (_STATES_HEADROOM, _STATES_ANGLE)
         outlast = (_OUTLAST if states is None else _STATES_OUTLAST) * (1 - self.method.is_rival / 3)
         return Site(
-            Survey.of(exponent, angles=CLOSE_ANGLES),
+            self._survey(walk, starts, ends, states),
             (headroom + jnp.maximum(walk.carry(0.0, maturity), 0.0)) / maturity,
             FADING / self.method.batch.clearance,
             _RIVAL_SHARE * self.method.is_rival if states is None else 0.0,
@@ -113,13 +112,19 @@ class DatesTask(Task[Dated]):
             dates=len(steps.time),
         )
 
+    def _survey(self, walk: Walk, starts: jax.Array, ends: jax.Array, states: States | None) -> Survey:
+        return Survey.of(partial(walk.highest_exponent, starts=starts, ends=ends, states=states), angles=CLOSE_ANGLES)
+
+    def _grid(self, contours: SinhContours, steps: Steps, states: States | None) -> Grid:
+        return ContourGrid(self.contract, self.walk, contours, steps, states)
+
     def solve(self) -> Valuation:
         contract, walk, method = self.contract, self.walk, self.method
         states = walk.states(method.states, contract.maturity)
 
         def solve(steps: Steps) -> Valuation:
             contours, expected = self._site(steps, states).lay(method.count)
-            price, error, _ = roll_back(contract, steps, ContourGrid(contract, walk, contours, steps, states))
+            price, error, _ = roll_back(contract, steps, self._grid(contours, steps, states))
             return Valuation(price, error + self.in_money(expected))
 
         if contract.monitoring != CONTINUOUS:

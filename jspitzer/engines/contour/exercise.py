@@ -67,7 +67,7 @@ class Exercises(NamedTuple):
         payoff = -capped_transform(nodes) * jnp.exp(-period.log_last)
         boundaries, spreads, transforms = _recurse(contours, period, payoff[row(LOWER)], exercises, steps)
         # Exercise on a date adds wₙ − F, which on the upper contour is the same with −[F]₋ for [F]₊ − F.
-        below, final = contours.on_real(LOWER, onto_itself=False)(spreads), steps.number == dates
+        below, final = contours.on_real(onto_itself=False)(spreads, LOWER), steps.number == dates
         upper = _exercised(nodes[row(UPPER)], period.interest, period.share * jnp.exp(boundaries[:, None])) - below
         gains = jnp.stack([jnp.where(final[:, None], payoff[row(UPPER)], upper), transforms - spreads])
         counts = (steps.number <= dates) & (exercises | final)
@@ -96,7 +96,7 @@ def _recurse(
     """Each date's boundary b and transforms F and w, with the maturity last."""
     nodes, weights = contours.right_nodes()[row(LOWER)], 2 * contours.steps.conj()
     step, moments = jnp.exp(period.log_step[row(LOWER)]), jnp.stack([weights, 1j * nodes * weights])
-    project = contours.on_real(LOWER, onto_itself=True)
+    project = contours.on_real(onto_itself=True)
     cash, share = _exercised(nodes, period.interest, 0.0), _exercised(nodes, 0.0, period.share)
     # The boundary never rises, but rounding may make it seem to. A rise this small does the contour no harm.
     rise = 1 / jnp.max(abs(nodes.imag))
@@ -118,7 +118,7 @@ def _recurse(
             lambda move: gap_and_slope(move)[0], lambda _, guess: _boundary_move(gap_and_slope, guess, rise), last_move
         )
         values, boundary = spread(move), later + move
-        transform = project(values) + cash + jnp.exp(boundary) * share
+        transform = project(values, LOWER) + cash + jnp.exp(boundary) * share
         return (transform, boundary, jax.lax.stop_gradient(move)), (boundary, values, transform)
 
     zero = jnp.zeros_like(period.interest)

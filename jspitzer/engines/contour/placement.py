@@ -17,7 +17,7 @@ HEADROOM = 4.0
 FADING = 3.0  # A wave exp(iξx) starts to fade on a contour's wing by this many times 1/x.
 _LEVEL_ANGLE = 0.62  # That of contours that level off: as wide as normal jumps commonly allow.
 # Up to this many nodes, contours are made for speed. They cannot pay for a level run, so none is compiled.
-_FEW = 128
+FEW = 128
 
 
 class _Tail(NamedTuple):
@@ -94,7 +94,7 @@ def _best_shape(site: Site, count: Number) -> Shape:
     cutoff = jnp.inf if site.interval is None else site.survey.cutoff(site.interval)
     faults = site.survey.faults(site.ceiling, cutoff, site.bypass, site.interval)
     plateau = jnp.minimum(jnp.minimum(site.plateau, cutoff), 1e3 * farthest())
-    few, tail = count <= _FEW, _GENTLE  # A price has a plain count. It is traced only to compare the sizes.
+    few, tail = count <= FEW, _GENTLE  # A price has a plain count. It is traced only to compare the sizes.
     if site.horizon is not None and few is not False:
         steep = (_STEEP, jnp.clip(_STEEP_START * site.survey.cutoff(site.horizon), plateau, plateau + 1e6))
         tail, plateau = steep if few is True else jax.tree.map(partial(jnp.where, few), steep, (tail, plateau))
@@ -105,7 +105,7 @@ def _best_shape(site: Site, count: Number) -> Shape:
     better = level.digits > bent.digits
     if site.dates:  # Over many dates a filter's blur can cost more than its digits gain.
         better = _expected_error(level, site.dates) < _expected_error(bent, site.dates)
-    better &= count > _FEW
+    better &= count > FEW
     bent = bent._replace(width=1e30, reopening=1e3)  # So wide and so late that the wings never level.
     return jax.tree.map(lambda level, bent: jnp.where(better, level, bent), level, bent)
 

@@ -6,6 +6,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from jspitzer.compiling import quick_jit
 from jspitzer.contracts import Expiring
 from jspitzer.contracts.base import LEVELS, SCHEDULE
 from jspitzer.engines.hilbert.setting import widening
@@ -54,7 +55,7 @@ def _steps(contract: Expiring, count: int) -> tuple[Times, Times]:
     return Times(starts[chosen]), Times(ends[chosen])
 
 
-@jax.jit
+@quick_jit
 def _tops(*arguments: Any) -> tuple[jax.Array, jax.Array]:
     """Each size's highest usable frequency, and the mean |φ| of a step there. One compilation serves all contracts."""
 
