@@ -80,9 +80,10 @@ def print_fit(name: str, fit: Any, quotes: Any) -> None:
         print_table(("parameter", "value", "standard error"), rows)
     if fit.at_edge:
         print(f"At the edge of the domain or the bounds: {', '.join(fit.at_edge)}\n")
+    expiries = fit.errors_by_expiry
     lines = [
-        (figure(row.maturity, ".4f"), figure(fit.curve.forward(row.maturity), ".7g"), f"{row.quotes:,}", *_errors(row))
-        for row in fit.errors_by_expiry
+        (figure(row.maturity, ".4f"), figure(forward, ".7g"), f"{row.quotes:,}", *_errors(row))
+        for row, forward in zip(expiries, fit.curve.forward([row.maturity for row in expiries]), strict=True)
     ]
     print_table(("maturity", "forward", "quotes", *_ERRORS), [*lines, ("all", "", f"{len(quotes):,}", *_errors(fit))])
 

@@ -14,7 +14,7 @@ from jax.extend.core import Jaxpr, jaxprs_in_params
 _FRAMES = "jax_traceback_in_locations_limit"
 _ELEMENTS = 250_000  # To optimise one operation takes about as long as it saves on so many of its results.
 _LONG = 100  # Rounds of a loop that would be felt in every run, such as one through daily dates
-_ROUNDS = 10  # Of a loop whose length is not known beforehand
+_ROUNDS = 20  # Of a loop whose length is not known beforehand
 
 
 def patience(program: Jaxpr) -> float:

@@ -11,9 +11,8 @@ from jspitzer.entry import custom_jvp
 T = TypeVar("T")
 
 
-@custom_jvp
-def stored(values: T) -> T:
-    """`values`, computed once and kept in memory.
+def stored_with_slopes(values: T) -> T:
+    """`values` and their derivatives, computed once and kept in memory.
 
     On the CPU, XLA copies a chain of cheap operations into every loop that reads its result, however long the chain,
     and it ignores `optimization_barrier` in doing so. It cannot copy across a branch whose condition it cannot see.
@@ -21,6 +20,12 @@ def stored(values: T) -> T:
     if jax.default_backend() != "cpu":
         return values
     return jax.lax.cond(jax.lax.optimization_barrier(True), lambda same: same, jax.lax.optimization_barrier, values)
+
+
+@custom_jvp
+def stored(values: T) -> T:
+    """The same for the values alone, which is quicker to compile."""
+    return stored_with_slopes(values)
 
 
 stored.defjvp(lambda primals, tangents: (stored(*primals), *tangents))

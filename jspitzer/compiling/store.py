@@ -26,7 +26,7 @@ from jax.experimental import serialize_executable
 
 from jspitzer import cache_folder
 
-_LIBRARIES = ("jax", "jaxlib", "numpy", "equinox", "optax")
+_LIBRARIES = ("jax", "jaxlib", "numpy", "equinox")
 
 
 def is_open() -> bool:

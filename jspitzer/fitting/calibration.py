@@ -85,13 +85,11 @@ def calibrate(
             names = [f"models[{n}].{name}" for n in range(stages) for name in space.names]
             return _fit(_each_expiry(search, space, quotes, loss, weights, bar), names, quotes, loss)
         target, slot = aim(quotes, loss, weights)
-        outcome = search.run(space, target)
         if breaks is not None:  # Every piece starts from the best single model.
+            pieces = Piecewise(breaks, [search.first_guess(space, target)] * (len(breaks) + 1))
+            search, space = search._replace(starts=1), Space.of(pieces, fixed, bounds)
             bar.next_stage()
-            pieces = Piecewise(breaks, [jax.lax.stop_gradient(outcome.model)] * (len(breaks) + 1))
-            space = Space.of(pieces, fixed, bounds)
-            outcome = search._replace(starts=1).run(space, target)
-        return _fit(_at(outcome, slot), space.names, quotes, loss)
+        return _fit(_at(search.run(space, target), slot), space.names, quotes, loss)
 
 
 def _count(name: str, count: Any, most: int) -> int | None:

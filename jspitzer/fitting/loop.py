@@ -7,14 +7,16 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-import optax
 
 from jspitzer.compiling import quick_jit
 from jspitzer.fields import Number
-from jspitzer.fitting.marquardt import LEVENBERG_MARQUARDT, damped_step
+from jspitzer.fitting.marquardt import LEVENBERG_MARQUARDT, damped_step, either
 from jspitzer.fitting.objective import Objective, Point
 
 _RACE = 30  # Steps after which a start that trails a finished one is given up.
+# A start that is still going after so many times its patience is crawling along a flat valley. It stops once this share
+# of the loss is all there is to gain, which leaves it some hundredths of a standard error from the minimum.
+_CRAWL, _CRAWLING_GAIN = 5, 1e-6
 _CHUNK = 20  # Steps between reports of progress.
 
 matmul = functools.partial(jnp.matmul, precision=jax.lax.Precision.HIGHEST)
@@ -54,6 +56,14 @@ def initial_state(optimizer: Any, problem: Objective, x: jax.Array) -> State:
     return State(x, optimizer.init(x), best, jnp.zeros((), int))
 
 
+def _taking_extras(optimizer: Any) -> Any:
+    if optimizer is LEVENBERG_MARQUARDT:
+        return optimizer
+    import optax  # It is slow to load.
+
+    return optax.with_extra_args_support(optimizer)
+
+
 def step(optimizer: Any, problem: Objective, state: State) -> State:
     """Evaluate the loss and its Jacobian at `state.x`, and update once. Where it is NaN, go half way back instead."""
     x, box = state.x, problem.box
@@ -70,16 +80,16 @@ def step(optimizer: Any, problem: Objective, state: State) -> State:
     gain = -jnp.sum(gradient * damped_step(gradient, curvature)) / 2
     usable = jnp.isfinite(loss + gain)
     better = usable & (loss < state.best.loss)
-    best = optax.tree.where(better, Point(x, loss, abs(gain), gauss_newton, prices), state.best)
+    best = either(better, Point(x, loss, abs(gain), gauss_newton, prices), state.best)
 
     def value_fn(x: jax.Array, curvature: Any = None) -> jax.Array:  # A line search insists that it take every extra.
         return problem.loss_and_prices(box.nearest(x))[0]
 
-    update, memory = optax.with_extra_args_support(optimizer).update(
+    update, memory = _taking_extras(optimizer).update(
         gradient, state.memory, x, value=loss, grad=gradient, value_fn=value_fn, curvature=curvature
     )
     usable &= jnp.isfinite(update).all()
-    x, memory = optax.tree.where(usable, (box.nearest(x + update), memory), ((x + best.x) / 2, state.memory))
+    x, memory = either(usable, (box.nearest(x + update), memory), ((x + best.x) / 2, state.memory))
     return State(x, memory, best, jnp.where(better, 0, state.idle + 1))
 
 
@@ -92,19 +102,24 @@ def _begin(optimizer: Any, problem: Objective, starts: jax.Array) -> State:
 def _advance(optimizer: Any, problem: Objective, states: State, count: Any, until: Any, patience: Any) -> tuple:
     """Step every start until the race is over or `count` is `until`. Also gives the best point of them all."""
 
-    def finished(state: State) -> jax.Array:
-        return state.best.is_settled | (state.idle >= jnp.where(state.best.loss < jnp.inf, patience, 1))
+    def finished(state: State, count: jax.Array) -> jax.Array:
+        crawls = (count >= _CRAWL * patience) & (state.best.gain <= _CRAWLING_GAIN * state.best.loss)
+        return state.best.is_settled | crawls | (state.idle >= jnp.where(state.best.loss < jnp.inf, patience, 1))
 
     def is_over(states: State, count: jax.Array) -> jax.Array:
-        done = finished(states)
+        done = finished(states, count)
         return done.all() | (done[jnp.argmin(states.best.loss)] & (count >= _RACE))
 
-    def onward(state: State) -> State:
-        return optax.tree.where(finished(state), state, step(optimizer, problem, state))
+    def onward(states: State, count: jax.Array) -> State:
+        def one(state: State) -> State:
+            return jax.lax.cond(finished(state, count), lambda: state, lambda: step(optimizer, problem, state))
+
+        # On the CPU, to take them in turn compiles sooner, and passes over those that have finished.
+        return jax.lax.map(one, states) if jax.default_backend() == "cpu" else jax.vmap(one)(states)
 
     states, count = jax.lax.while_loop(
         lambda carry: ~is_over(*carry) & (carry[1] < until),
-        lambda carry: (jax.vmap(onward)(carry[0]), carry[1] + 1),
+        lambda carry: (onward(*carry), carry[1] + 1),
         (states, count),
     )
     return states, count, jax.tree.map(lambda leaf: leaf[jnp.argmin(states.best.loss)], states.best)

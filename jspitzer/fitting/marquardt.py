@@ -1,14 +1,34 @@
-"""The Levenberg–Marquardt method, as an optax optimiser."""
+"""The Levenberg–Marquardt method, in the form of an optax optimiser."""
 
-from typing import Any, NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple, TypeVar
 
 import jax
 import jax.numpy as jnp
-import optax
+
+T = TypeVar("T")
 
 _FIRST_DAMPING = 1e-5  # Nearly Gauss–Newton: the term in the gradient already bounds the first steps.
 _RETRY_DAMPING = 1e-3  # After a failure, less than this would repeat the same step.
 _LONGEST_STEP = 4.0  # About the most that a coordinate moves at once, so a parameter by a factor of e⁴.
+
+
+def either(condition: Any, first: T, second: T) -> T:
+    """`jnp.where` on whole trees."""
+    return jax.tree.map(lambda *leaves: jnp.where(condition, *leaves), first, second)
+
+
+def solve_positive(matrix: jax.Array, columns: jax.Array) -> jax.Array:
+    """Gauss–Jordan elimination, which for a positive definite matrix needs no pivots.
+
+    To link LAPACK instead would take longer than a fit does.
+    """
+
+    def eliminate(n: int, table: jax.Array) -> jax.Array:
+        row = table[n] / table[n, n]
+        return (table - table[:, n, None] * row).at[n].set(row)
+
+    return jax.lax.fori_loop(0, len(matrix), eliminate, jnp.hstack([matrix, columns]))[:, len(matrix) :]
 
 
 def damped_step(gradient: jax.Array, curvature: jax.Array, damping: Any = 0.0) -> jax.Array:
@@ -20,7 +40,7 @@ def damped_step(gradient: jax.Array, curvature: jax.Array, damping: Any = 0.0) -
     diagonal, precision = jnp.diagonal(curvature), jnp.finfo(gradient.dtype)
     ridge = 4 * precision.eps * diagonal + precision.tiny**0.5  # Keeps a parameter that does nothing where it is.
     extra = damping * diagonal + (damping + 1 / _LONGEST_STEP) * abs(gradient) + ridge
-    return -jnp.linalg.solve(curvature + jnp.diag(extra), gradient)
+    return -solve_positive(curvature + jnp.diag(extra), gradient[:, None])[:, 0]
 
 
 class _Anchor(NamedTuple):
@@ -48,9 +68,15 @@ def _update(
     # The thresholds of a quarter and three quarters are Fletcher's.
     factor = jnp.where(gained > 0.75 * promised, 0.2, jnp.where(gained > 0.25 * promised, 1.0, 3.0))
     damping = jnp.where(gained > 0, factor * damping, jnp.maximum(10 * damping, _RETRY_DAMPING))
-    anchor = optax.tree.where(gained > 0, _Anchor(params, value, updates, curvature), anchor)
+    anchor = either(gained > 0, _Anchor(params, value, updates, curvature), anchor)
     return anchor.x + damped_step(anchor.gradient, anchor.curvature, damping) - params, (anchor, damping)
 
 
-# `update` needs the loss as `value`, and its Gauss–Newton matrix as `curvature`.
-LEVENBERG_MARQUARDT = optax.GradientTransformationExtraArgs(_init, _update)  # type: ignore[arg-type]
+class _Optimiser(NamedTuple):
+    """`update` needs the loss as `value`, and its Gauss–Newton matrix as `curvature`."""
+
+    init: Callable
+    update: Callable
+
+
+LEVENBERG_MARQUARDT = _Optimiser(_init, _update)

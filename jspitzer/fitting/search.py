@@ -65,14 +65,29 @@ class Search(NamedTuple):
             steps = outcome.steps
         return _differentiable(problem._replace(space=space, target=target), point, steps)
 
-    def _run_checked(self, space: Space, target: Target) -> tuple[Objective, Point, Outcome]:
-        """Fit on fixed sizes, price the answer on refined ones, and fit again on those if it makes a difference."""
+    def first_guess(self, space: Space, target: Target) -> Any:
+        """A fitted model for another search to start from, which spares it the check."""
+        if any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves((space, target))):
+            return jax.lax.stop_gradient(self.run(space, target).model)
+        with jax.core.eval_context():
+            problem, starts = self._posed(space, target)
+            point, _ = minimise(problem, starts, self.settings, self.report)
+            return on_host(_model(space, point.x))
+
+    def _posed(self, space: Space, target: Target) -> tuple[Objective, Number]:
+        """The problem on the sizes to try first, and its starts."""
         home, starts, model = on_host(_starts(space, self.starts))
         _check_start(space, model)
         quick = self.method is None and target.vol is not None and isinstance(model, FourierModel)
-        methods, steps = (Contour(nodes=_NODES),) if quick else self._refine(plan, target, model), 0
+        methods = (Contour(nodes=_NODES),) if quick else self._refine(plan, target, model)
+        return Objective(space, target, methods, home), starts
+
+    def _run_checked(self, space: Space, target: Target) -> tuple[Objective, Point, Outcome]:
+        """Fit on fixed sizes, price the answer on refined ones, and fit again on those if it makes a difference."""
+        problem, starts = self._posed(space, target)
+        methods, steps = problem.methods, 0
         for _ in range(1 + _REFITS):
-            problem = Objective(space, target, methods, home)
+            problem = problem._replace(methods=methods)
             point, count = on_host(minimise(problem, starts, self.settings, self.report))
             model, spread, at_edge = on_host(_estimate(problem, point))
             steps += int(count)
@@ -164,4 +179,4 @@ def _differentiable(problem: Objective, point: Point, steps: Number) -> Outcome:
     return Outcome(model, prices - target.price, target.vol_errors(prices), spread, at_edge, point.has_converged, steps)
 
 
-_model = jax.jit(Space.model)
+_model = quick_jit(Space.model)

@@ -7,7 +7,9 @@ from typing import Any, Self
 
 import jax
 import jax.numpy as jnp
+from jax.custom_derivatives import SymbolicZero
 
+from jspitzer.entry import custom_jvp
 from jspitzer.fields import Number, Rule, Times
 from jspitzer.models.base import AdditiveModel
 from jspitzer.models.levy import LevyModel, common_moment_range
@@ -46,10 +48,22 @@ class Piecewise(AdditiveModel):
         return [later - earlier for earlier, later in itertools.pairwise([start, *breaks, end])]
 
     def log_characteristic(self, u: Number, start: Number, end: Number) -> jax.Array:
-        return self.between(u)(start, end)
+        if not self._are_alike or jnp.ndim(start) or jnp.ndim(end):
+            return self.between(u)(start, end)
+        return _combined(self._stacked(), jnp.asarray(u) + 0j, jnp.stack(self._durations(start, end)))
+
+    @property
+    def _are_alike(self) -> bool:
+        """Whether the pieces differ only in single numbers, so that one can be traced for them all."""
+        are_numbers = not any(map(jnp.ndim, jax.tree.leaves(self.models)))
+        return are_numbers and len(self.models) > 1 and len(set(map(jax.tree.structure, self.models))) == 1
+
+    def _stacked(self) -> LevyModel:
+        return jax.tree.map(lambda *leaves: jnp.array(leaves, float), *self.models)
 
     def between(self, u: Number) -> Callable[[Number, Number], jax.Array]:
-        exponents = [model.martingale_exponent(u) for model in self.models]
+        alike = self._are_alike
+        exponents = _exponents(self._stacked(), u) if alike else [each.martingale_exponent(u) for each in self.models]
         return lambda start, end: functools.reduce(jnp.add, map(jnp.multiply, self._durations(start, end), exponents))
 
     def moment_range(self) -> tuple[Number, Number]:
@@ -68,6 +82,41 @@ class Piecewise(AdditiveModel):
 
     def annual_variance(self, spot: Number, horizon: Number) -> jax.Array:
         return self.cumulant(2, 0.0, horizon) / horizon
+
+
+def _exponents(pieces: LevyModel, u: Number) -> jax.Array:
+    return jax.vmap(lambda piece: piece.martingale_exponent(u))(pieces)
+
+
+def _weighted(weights: jax.Array, rows: jax.Array) -> jax.Array:
+    """The sum of complex rows with real weights, as real products."""
+    return jax.lax.complex(*(jnp.tensordot(weights, part, 1, precision="highest") for part in (rows.real, rows.imag)))
+
+
+@custom_jvp
+def _combined(pieces: LevyModel, u: jax.Array, durations: jax.Array) -> jax.Array:
+    """The sum of each piece's exponent times its duration."""
+    return _weighted(durations, _exponents(pieces, u))
+
+
+@functools.partial(_combined.defjvp, symbolic_zeros=True)
+def _combined_jvp(primals: tuple, tangents: tuple) -> tuple[jax.Array, jax.Array]:
+    """Each piece has only its own parameters, so a fit's Jacobian needs as many slopes as one piece has."""
+    (pieces, u, durations), (changes, du, more) = primals, tangents
+    (leaves, structure), changes = jax.tree.flatten(pieces), jax.tree.leaves(changes)
+
+    def along(direction: jax.Array) -> tuple[jax.Array, jax.Array]:
+        return jax.jvp(lambda rows: _exponents(jax.tree.unflatten(structure, list(rows)), u), (table,), (direction,))
+
+    table = jnp.stack(leaves)
+    exponents, slopes = jax.vmap(along, out_axes=(None, 0))(jnp.eye(len(table))[:, :, None] + jnp.zeros(table.shape))
+    moves = jnp.stack([0 * durations if isinstance(each, SymbolicZero) else each * durations for each in changes])
+    tangent = _weighted(moves.ravel(), slopes.reshape(-1, *u.shape))
+    if not isinstance(du, SymbolicZero):
+        tangent += du * _weighted(durations, jax.jvp(lambda u: _exponents(pieces, u), (u,), (jnp.ones_like(u),))[1])
+    if not isinstance(more, SymbolicZero):
+        tangent += _weighted(more, exponents)
+    return _weighted(durations, exponents), tangent
 
 
 class Averaged(LevyModel):

@@ -50,20 +50,26 @@ def chance_of_bend(quotes: pd.DataFrame, spot: float) -> float:
 
 
 def _chance_of_bend(pairs: pd.DataFrame) -> float:
-    least = 1.0
-    for _, expiry in (expiries := pairs.groupby("maturity")):
-        if (freedom := len(expiry) - 4) > 0:
-            line, cubic = (_off_polynomial(expiry, degree) for degree in (1, 3))
+    least, expiries = 1.0, _by_expiry(pairs)
+    for strike, gap, noise in expiries:
+        if (freedom := len(strike) - 4) > 0:
+            line, cubic = (_off_polynomial(strike, gap, degree) for degree in (1, 3))
             bend, scatter = np.std(line - cubic), np.sqrt(cubic @ cubic / freedom)
-            if bend > max(_BEND * scatter, _SLIGHT * expiry["noise"].median()):
+            if bend > max(_BEND * scatter, _SLIGHT * np.median(noise)):
                 chance = (cubic @ cubic / (line @ line)) ** (freedom / 2)  # Fisher's F test of two more terms
                 least = min(least, chance * len(expiries))
     return least
 
 
-def _off_polynomial(expiry: pd.DataFrame, degree: int) -> np.ndarray:
-    strike, gap = expiry["strike"].to_numpy(), (expiry["call"] - expiry["put"]).to_numpy()
-    return gap - np.polynomial.Polynomial.fit(strike, gap, degree)(strike)
+def _by_expiry(pairs: pd.DataFrame) -> list[np.ndarray]:
+    """The strikes, call less put, and the noise in that."""
+    columns = np.stack([pairs["strike"], pairs["call"] - pairs["put"], pairs["noise"]])
+    return [columns[:, rows] for _, rows in sorted(pairs.groupby("maturity").indices.items())]
+
+
+def _off_polynomial(strike: np.ndarray, gap: np.ndarray, degree: int) -> np.ndarray:
+    powers = np.vander((strike - strike.mean()) / (np.ptp(strike) or 1.0), degree + 1)
+    return gap - powers @ np.linalg.lstsq(powers, gap, rcond=None)[0]
 
 
 def _american_vol(*terms: Any) -> jax.Array:
@@ -142,7 +148,7 @@ def agreement(quotes: pd.DataFrame, start: Curve, held: str | None) -> Agreement
         if np.max(np.maximum(abs(rate_step) / 10, abs(carry_step)) * maturities) < 5 * _NUDGE:
             break
 
-    line = np.concatenate([_off_polynomial(part, min(1, len(part) - 1)) for _, part in pairs.groupby("maturity")])
+    line = np.concatenate([_off_polynomial(strike, gap, 1) for strike, gap, _ in _by_expiry(pairs)])
     left, by_parity = (pd.Series(abs(off)).groupby(expiry).median().sum() for off in (gaps(rate, carry), line / noise))
     found = pd.Series(spot * np.exp(carry * maturities), maturities)
     return Agreement(found, pd.Series(rate, maturities) if determined else None, left / by_parity)

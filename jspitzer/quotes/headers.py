@@ -174,7 +174,7 @@ class Vocabulary:
 
     def chosen(self, header: list[str]) -> list[tuple[Meaning | None, str | None]]:
         """The caller's choices as (meaning, name). A pair may also come as (name, meaning), as pandas renames."""
-        words = set(map(_key, header))
+        words = set(map(_key, header)) if self.pairs else set()
         choices = []
         for key, value in self.pairs:
             backwards = value and meaning_of(value) and (not meaning_of(key) or _key(value) not in words)
@@ -199,7 +199,7 @@ class Vocabulary:
         usual = [
             meaning if meaning and meaning.role not in taken | aside else None for meaning in map(meaning_of, header)
         ]
-        return [named.get(_key(name), meaning) for name, meaning in zip(header, usual, strict=True)]
+        return [named.get(_key(name), each) for name, each in zip(header, usual, strict=True)] if named else usual
 
     def wanted(self, name: str) -> bool:
         """Whether a column may be needed."""

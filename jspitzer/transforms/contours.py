@@ -138,14 +138,18 @@ class Contours(Record):
         The last term stands for those left out.
         """
         terms, index = 2 * self.steps * values, np.arange(len(self.steps))
-        patterns = np.stack([np.ones(len(index)), np.where(index % 2, 1j, -1j), index == index[-1]])
-        rows = terms[..., None, :] * jnp.asarray(patterns, complex)
-        rows = stored(pair(rows.real, -rows.imag))
+        patterns = jnp.asarray(np.stack([np.where(index % 2, 1j, -1j), index == index[-1]]), complex)
+        checks = jax.lax.stop_gradient(terms[..., :1, :]) * patterns
         wave = elementary.wave_parts(1j * self.offsets, distance if shift is None else distance + shift)
         if shift is not None:
             wave = elementary.times_parts(1 - 1j * self.offsets * shift, wave)
-        sums = jnp.inner(stored(wave).ravel(), rows.reshape(*rows.shape[:-2], -1), precision="highest")
-        size = jnp.sum(abs(rows[..., 0, 0, :, :]), axis=(-2, -1)) + jnp.finfo(sums.dtype).tiny
-        damping = jnp.exp(-self.centre * x)
-        error = jax.lax.stop_gradient(damping * (sums[..., 0, 1] ** 2 / size + abs(sums[..., 0, 2])))
-        return Integral(damping * sums[..., 0], error)
+        wave, damping = stored(wave).ravel(), jnp.exp(-self.centre * x)
+
+        def sums(rows: jax.Array, wave: jax.Array) -> jax.Array:
+            rows = stored(pair(rows.real, -rows.imag))
+            return jnp.inner(wave, rows.reshape(*rows.shape[:-2], -1), precision="highest")
+
+        alternating, last = jnp.moveaxis(sums(checks, jax.lax.stop_gradient(wave)), -1, 0)
+        size = jnp.sum(abs(checks[..., 0, :].real) + abs(checks[..., 0, :].imag), -1) + jnp.finfo(last.dtype).tiny
+        error = jax.lax.stop_gradient(damping * (alternating**2 / size + abs(last)))
+        return Integral(damping * sums(terms, wave), error)

@@ -45,7 +45,7 @@ def continuously(
     stops = jnp.append(just_before(walk.dividend_times), walk.dividend_times)
     runs = jax.lax.map(lambda n: solve(Steps.through(stops, contract.maturity, n, counts)), jnp.array(counts, float))
     price, finer, coarser = (_limit(runs.price, chosen) for chosen in (slice(None), slice(1, None), slice(2, None)))
-    error = abs(price - finer) / 2 + abs(finer - coarser) / 8 + MAGNIFICATION * runs.error[-1]
+    error = jnp.maximum(abs(price - finer) / 2, abs(finer - coarser) / 8) + MAGNIFICATION * runs.error[-1]
     sure, touched = after_a_hit(contract, walk, european), contract.touches(walk.spot)
     price = jnp.where(touched, sure.price + contract.legs.at_hit, price)
     return Valuation(price, jnp.where(touched, sure.error, error))
