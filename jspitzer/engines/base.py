@@ -60,6 +60,10 @@ class Method(Record, Generic[C]):
         """
         return [self]
 
+    def for_plan(self) -> Self:
+        """The method with candidates that lie closer together, since a plan runs often enough to repay its own code."""
+        return self
+
     def for_walk(self, contract: C, walk: Walk) -> Self:
         """The method with defaults for the sizes that only some models need, which its rival may then vary."""
         return self

@@ -63,7 +63,7 @@ def plan(
     concrete = inputs.concrete(methods)
     if concrete is None:
         raise ValueError("plan needs concrete numbers: call it outside jit and vmap, and pass its result in")
-    return refine_price(methods, concrete, tol).method
+    return refine_price([each.for_plan() for each in methods], concrete, tol).method
 
 
 def prepare(

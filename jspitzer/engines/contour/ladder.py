@@ -1,6 +1,5 @@
 """The sizes and the variants of `Contour` to try for concrete inputs, the likeliest first."""
 
-import itertools
 from collections.abc import Iterable, Iterator
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -19,8 +18,9 @@ if TYPE_CHECKING:
     from jspitzer.engines.contour.method import Contour
 
 DEFAULT_NODES = 256
-# The nodes that `plan` draws on, each with its number of terms in time.
+# The counts of nodes to try, each with its number of terms in time.
 TERMS = {48: 28, 64: 28, 96: 28, 128: 28, 256: 40, 512: 56, 1024: 96, 2048: 160}
+_BETWEEN = (56, 72, 80)  # More that a plan may start from
 _STEPPING_NODES = (40, 48, 64, 96, 128, 192, 256, 320, 384, 512, 768, 1024)  # Here a size costs more than its code.
 _SERIES_NODES = (128, 512)  # A series is tried once a single integral has failed with as many.
 # The nodes and steps for a random maturity. A drift that narrows a Bermudan's contours narrows these too.
@@ -55,10 +55,11 @@ class Ladder(NamedTuple):
     contract: Contract
     walk: Walk
     tol: float
+    is_close: bool  # Whether to have more rungs, each of which is a compilation
 
     def rungs(self) -> Iterable["Contour"]:
         """The methods to try in turn."""
-        _, contract, walk, _ = self
+        contract, walk = self.contract, self.walk
         if by_steps(contract, walk) and walk.has_states:
             return self._with_states()
         if may_drift(contract, walk) and contract.count <= _MANY_DATES:
@@ -92,7 +93,7 @@ class Ladder(NamedTuple):
 
     def _with_states(self) -> list["Contour"]:
         """Each rung is the rival of the one before, and so is compiled already."""
-        method, contract, walk, tol = self
+        method, contract, walk, tol, _ = self
         counts = method.state_counts(walk, tol / method.task(contract, walk).steepness)
         rungs = self._likely(method.replace(states=counts[0]).for_walk(contract, walk))[:1]
         for _ in counts[1:]:
@@ -114,15 +115,17 @@ class Ladder(NamedTuple):
 
     def _likely(self, method: "Contour") -> list["Contour"]:
         """With each count of nodes that the survey leads one to expect within `tol`, or else with the largest two."""
-        _, contract, walk, tol = self
+        _, contract, walk, tol, is_close = self
         task, dates = method.task(contract, walk), method.date_count(contract, walk)
-        counts = _STEPPING_NODES if method.steps(contract, walk) else tuple(TERMS)
+        counts = _STEPPING_NODES if method.steps(contract, walk) else sorted([*TERMS, *_BETWEEN])
         survey = type(method).expected_errors
         errors = on_host(start_now(survey, method, task.stand_in(), walk, np.array(counts, float)))
-        sizes = [nodes for nodes in counts if nodes * dates <= _MAX_STORED]
+        expected = dict(zip(counts, errors, strict=True))
+        sizes = [nodes for nodes in counts if nodes * dates <= _MAX_STORED and (is_close or nodes not in _BETWEEN)]
         margin = _MARGIN * task.steepness * task.magnification()
-        enough = (margin * error <= _aim(tol, nodes) for nodes, error in zip(sizes, errors, strict=False))
-        return [method.replace(nodes=nodes) for nodes in list(itertools.compress(sizes, enough)) or sizes[-2:]]
+        enough = [nodes for nodes in sizes if margin * expected[nodes] <= _aim(tol, nodes)]
+        enough[1:] = [nodes for nodes in enough[1:] if nodes not in _BETWEEN]
+        return [method.replace(nodes=nodes) for nodes in enough or sizes[-2:]]
 
     def _affordable(self, rungs: list["Contour"]) -> list["Contour"]:
         return [rungs[0], *(each for each in rungs[1:] if self._work(each) <= _REFINING_WORK)]

@@ -51,6 +51,7 @@ class Contour(IdentityMethod, StateMethod[Contract]):
     _series: int = eqx.field(default=0, static=True, kw_only=True, repr=False)  # The terms of a European's series.
     _randomises: bool = eqx.field(default=False, static=True, kw_only=True, repr=False)  # An American's maturity
     _drifts: bool = eqx.field(default=False, static=True, kw_only=True, repr=False)  # The line, with the walk
+    _plans: bool = eqx.field(default=False, static=True, kw_only=True, repr=False)
 
     def __check_init__(self) -> None:
         check_size(self, "nodes", 8, 4096)
@@ -107,6 +108,9 @@ class Contour(IdentityMethod, StateMethod[Contract]):
         """With more nodes, dates and states."""
         return self.replace(nodes=self.count * 5 // 4, dates=self.dates and 2 * self.dates).with_more_states()
 
+    def for_plan(self) -> "Contour":
+        return self.replace(_plans=self.nodes is None)
+
     def for_walk(self, contract: Contract, walk: Walk) -> "Contour":
         """A European needs no states, as it has a closed form."""
         if not (walk.has_states and contract.is_path_dependent):
@@ -158,7 +162,7 @@ class Contour(IdentityMethod, StateMethod[Contract]):
             )
         if self.nodes is not None:
             return [self]
-        return Ladder(self, contract, walk, tol).rungs()
+        return Ladder(self.replace(_plans=False), contract, walk, tol, self._plans).rungs()
 
     def expected_errors(self, contract: Contract, walk: Walk, counts: jax.Array) -> jax.Array:
         """For each count of nodes, the error that the survey leads one to expect of the batch's worst element."""
