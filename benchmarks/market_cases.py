@@ -81,6 +81,18 @@ def on_contours(name, rng, index):
     return Case(label, contract, model, curves(rng, maturity), 1e-6 if rough else 1e-8, GRIDS, step)
 
 
+def over_days(name, rng, index):
+    """Finite variation, with so little time that the walk mostly drifts, and barriers within reach of that."""
+    maturity, model = spread(rng, 1 / 52, 1 / 8), draw_model(rng, js.VarianceGamma)
+    _, strike, lower, upper, width = terms(rng, maturity / 10)
+    contract = {
+        "days, double knock-out": lambda: js.Barrier("call", strike, maturity, lower, upper, rebate=0.02, dates=10),
+        "days, one-touch": lambda: js.OneTouch(maturity, upper=upper, dates=5),
+    }[name]()
+    market, step = js.Market(1.0, rng.uniform(0, 0.08), rng.uniform(0, 0.04)), min(width, upper - 1) / 500
+    return Case("VarianceGamma", contract, model, market, 1e-6, (by(js.Hilbert(2**19)),), step)
+
+
 def on_dividends(name, rng, index):
     """What the uniform grid prices, against simulation or the Markov chain."""
     maturity = spread(rng, 1 / 4, 3)
@@ -117,6 +129,7 @@ FAMILIES = {
         (on_contours, 14, ("schedule, knock-in", "schedule, lookback")),
         (on_contours, 14, ("pieces, double knock-out", "pieces, one-touch")),
         (on_contours, 14, ("step", "fader", "Parisian")),
+        (over_days, 20, ("days, double knock-out", "days, one-touch")),
         (on_dividends, 8, ("dividends, barrier", "dividends, lookback", "dividends, asset digital")),
         (on_dividends, 8, ("autocall", "swing")),
         (continuous, 14, ("continuous on a level curve", "continuous on a level curve, double")),

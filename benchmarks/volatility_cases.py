@@ -56,11 +56,13 @@ def draw(name, label, rng, index):
         "European": lambda: js.European("put", strike, maturity),
         "no-touch": lambda: js.NoTouch(maturity, lower, upper, 12),
         "down-and-out": lambda: js.Barrier("call", strike, maturity, lower, rebate=0.02, dates=12),
+        "continuous": lambda: js.Barrier("call", strike, maturity, lower * 0.97),
         "lookback": lambda: js.FloatingLookback("put", maturity, dates=12),
         "Bermudan": lambda: js.Bermudan("put", strike, maturity, 6),
         "autocall": lambda: js.Autocall(1, maturity, 4, upper, 0.02, lower),
     }[name.split(", ")[1]]()
     checks = (simulated,) if "simulated" in name else (by(js.Hilbert(2**12, states=28)),)
+    checks = (by(js.Contour(80, dates=2048, states=18)),) if "continuous" in name else checks
     model, tol = draw_model(rng, index, label), 1e-5 if contract.is_path_dependent else 1e-8
     return Case(label, contract, model, curves(rng, maturity), tol, checks, width / 25)
 
@@ -72,6 +74,7 @@ FAMILIES = {
         ("no-touch", "Heston", 12),
         ("Bermudan", "Heston", 8),
         ("down-and-out", "Bates", 12),
+        ("continuous", "Heston", 12),
         ("lookback", "TimeChanged", 8),
         ("down-and-out, simulated", "Heston + NIG", 8),
         ("no-touch, simulated", "RegimeSwitching", 8),

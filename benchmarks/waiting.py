@@ -38,7 +38,8 @@ def waits(quotes):
         return ["-m", "jspitzer", "price", *terms.split()]
 
     def call(function, *inputs):
-        return ["-c", f"from jspitzer import *; {function}({', '.join(inputs)}, Market(100, 0.05, 0.02))[0].item()"]
+        arguments = ", ".join(f"js.{each}" for each in (*inputs, "Market(100, 0.05, 0.02)"))
+        return ["-c", f"import jspitzer as js; js.{function}({arguments}).price.item()"]
 
     return [
         Wait("A first calibrate", calibrate("--out", "fit.json")),

@@ -17,6 +17,7 @@ _RACE = 30  # Steps after which a start that trails a finished one is given up.
 # A start that is still going after so many times its patience is crawling along a flat valley. It stops once this share
 # of the loss is all there is to gain, which leaves it some hundredths of a standard error from the minimum.
 _CRAWL, _CRAWLING_GAIN = 5, 1e-6
+_NEAR, _ALIKE = 1.0, 1.05  # Two starts are as one within this distance in every coordinate, and this ratio of losses.
 _CHUNK = 20  # Steps between reports of progress.
 
 matmul = functools.partial(jnp.matmul, precision=jax.lax.Precision.HIGHEST)
@@ -93,6 +94,12 @@ def step(optimizer: Any, problem: Objective, state: State) -> State:
     return State(x, memory, best, jnp.where(better, 0, state.idle + 1))
 
 
+def _trails_closely(points: Point) -> jax.Array:
+    """Which starts have come so near to a better one that they are on their way to the same minimum."""
+    gaps, ratios = abs(points.x[:, None] - points.x).max(-1), points.loss[:, None] / points.loss
+    return jnp.any((gaps < _NEAR) & (ratios > 1) & (ratios < _ALIKE), axis=1)
+
+
 @functools.partial(quick_jit, static=(0,))
 def _begin(optimizer: Any, problem: Objective, starts: jax.Array) -> State:
     return jax.vmap(functools.partial(initial_state, optimizer, problem))(starts)
@@ -114,6 +121,7 @@ def _advance(optimizer: Any, problem: Objective, states: State, count: Any, unti
         def one(state: State) -> State:
             return jax.lax.cond(finished(state, count), lambda: state, lambda: step(optimizer, problem, state))
 
+        states = states._replace(idle=jnp.where(_trails_closely(states.best), patience, states.idle))
         # On the CPU, to take them in turn compiles sooner, and passes over those that have finished.
         return jax.lax.map(one, states) if jax.default_backend() == "cpu" else jax.vmap(one)(states)
 

@@ -153,13 +153,15 @@ class AdditiveModel(FourierModel):
     def cumulant(self, order: int, start: Number, end: Number) -> jax.Array:
         """A cumulant of X_end − X_start: 1 for the mean, 2 for the variance."""
 
+        one = jnp.ones(())
+
         def generating(p: jax.Array) -> jax.Array:
             return self.log_characteristic(-1j * p, start, end).real
 
-        derivative = generating
-        for _ in range(order):
-            derivative = jax.jacfwd(derivative)
-        return derivative(jnp.zeros(()))
+        def derivative(order: int, p: jax.Array) -> jax.Array:
+            return jax.jvp(functools.partial(derivative, order - 1), (p,), (one,))[1] if order else generating(p)
+
+        return derivative(order, jnp.zeros(()))
 
     def known_finite_variation(self) -> Number:
         """What `has_finite_variation` would say, if the parameters tell it with no compilation; otherwise None."""

@@ -70,7 +70,7 @@ class Bromwich(NamedTuple):
         If the last step is not much smaller than the last quarter of the steps, the series is converging slowly,
         and about as many steps as it has taken remain.
         """
-        terms = len(self.nodes)
+        terms, sums = len(self.nodes), jax.lax.stop_gradient(sums)
         step, stretch = abs(sums[0] - sums[1]), abs(sums[0] - sums[2])
         slowness = step / jnp.maximum(jnp.maximum(step, stretch * 4 / terms), jnp.finfo(step.dtype).tiny)
         return step * (1 + terms * slowness**2) + self.aliasing * abs(sums[0])
