@@ -53,7 +53,7 @@ def calibrate(
         weights: A factor on each quote's squared error.
         fixed: Parameters to hold: a dict of their values, or their names to hold them as they start.
         bounds: `(low, high)` for some parameters, by name. Either end may be None.
-        starts: How many starts to run at once: by default 4 for a class and 1 for an instance or another optimiser.
+        starts: How many starts to race: by default 4 for a class and 1 for an instance or another optimiser.
         max_steps: The most steps from one start: by default 300, or 10,000 with another optimiser.
         by_expiry: Whether to fit one model to each expiry.
         piecewise: Whether to fit a `Piecewise` model, with a piece for each of up to 8 expiries; or its break times.
