@@ -1,5 +1,6 @@
 """The command line on a narrow console, on a terminal, and under Ctrl-C."""
 
+import contextlib
 import io
 import os
 import signal
@@ -41,7 +42,9 @@ def test_a_terminal_sees_the_compiling_and_ctrl_c_leaves_the_output_file_as_it_w
         "maturity,strike,vol\n" + "".join(f"{t},{k},{0.4 - k / 500}\n" for t in (0.5, 1) for k in range(80, 125, 5))
     )
     screen, terminal = os.openpty()
-    command = [sys.executable, "-m", "jspitzer", "calibrate", quotes, "--spot=100", "--rate=0", "--out", out]
+    # A job in the background inherits a SIGINT that is ignored.
+    program = "from signal import *; import jspitzer.cli; signal(SIGINT, default_int_handler); jspitzer.cli.main()"
+    command = [sys.executable, "-c", program, "calibrate", quotes, "--spot=100", "--rate=0", "--out", out]
     environment = os.environ | {"JAX_COMPILATION_CACHE_DIR": "", "TERM": "xterm", "COLUMNS": "120"}
     with subprocess.Popen(command, stderr=terminal, env=environment) as process, open(screen, "rb", 0) as shown:
         os.close(terminal)
@@ -49,6 +52,9 @@ def test_a_terminal_sees_the_compiling_and_ctrl_c_leaves_the_output_file_as_it_w
         while b"compiling" not in text:
             text += shown.read(4096)
         process.send_signal(signal.SIGINT)
+        with contextlib.suppress(OSError):  # The terminal closes.
+            while shown.read(4096):
+                pass
         assert process.wait(60) == 130
     assert b"Fitting NIG" in text and out.read_text() == "before"
     assert sorted(tmp_path.iterdir()) == [out, quotes]
