@@ -20,6 +20,7 @@ from jspitzer.engines.shared.levels import by_levels
 from jspitzer.engines.shared.sizes import check_size, date_count, in_step
 from jspitzer.engines.shared.states import StateMethod
 from jspitzer.engines.shared.steps import KEPT, Steps
+from jspitzer.fields import is_double
 from jspitzer.walk import Walk
 
 _MOST_DATES = 100_000
@@ -174,6 +175,8 @@ def _counts_of_dates(contract: Expiring, walk: Walk, tol: float) -> list[int]:
     """
     if not contract.is_american:
         return [DATES, 4 * DATES] if contract.monitoring == CONTINUOUS else []
+    if walk.has_states and not is_double():
+        return [24, 48]  # With more, the matrices' rounding outgrows what is gained.
     interest = np.max(np.maximum(*(abs(walk.growth(power, 0.0, contract.maturity)) for power in (0, 1))), initial=0.0)
     shortfall = max(interest / 0.1, 1.0) * 1e-6 / tol
     first = min(max(_power_of_two_below(1.5 * _AMERICAN_DATES * shortfall ** (2 / 3)), 32), 2**12)
