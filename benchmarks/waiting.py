@@ -1,6 +1,6 @@
 """How long a person waits: whole processes, beside those of another commit, less the time to import JAX.
 
-    python benchmarks/waiting.py QUOTES [--against COMMIT] [--repeats N] [--only WORD]
+    python benchmarks/waiting.py QUOTES [--against COMMIT] [--repeats N] [--only PATTERN]
 
 Each side has a cache of its own, which is emptied before a first command and kept for the next one. Python's own
 bytecode is compiled beforehand, as an installation does. Times are the least of the repeats.
@@ -8,6 +8,7 @@ bytecode is compiled beforehand, as an installation does. Times are the least of
 
 import argparse
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -85,9 +86,9 @@ def main():
     parser.add_argument("quotes", type=Path, help="an index chain near 6,600, such as Cboe's for the S&P 500")
     parser.add_argument("--against", default=RELEASE, help="a commit, or 'none'")
     parser.add_argument("--repeats", type=int, default=1)
-    parser.add_argument("--only", default="", help="a word of the titles to run; a price needs a first calibrate")
+    parser.add_argument("--only", default="", help="a pattern for the titles; a price needs a first calibrate")
     options = parser.parse_args()
-    chosen = [wait for wait in waits(str(options.quotes.resolve())) if options.only in wait.title]
+    chosen = [wait for wait in waits(str(options.quotes.resolve())) if re.search(options.only, wait.title)]
 
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)

@@ -29,6 +29,11 @@ def entry_point(function: Callable[P, T]) -> Callable[P, T]:
     return wrapper
 
 
+def is_traced(*trees: Any) -> bool:
+    """Whether any leaf is being traced, if only by `grad`."""
+    return any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(trees))
+
+
 def usual_settings() -> contextlib.ExitStack:
     """A context, for this thread alone, in which arrays broadcast and promote as they do by default."""
     stack = contextlib.ExitStack()

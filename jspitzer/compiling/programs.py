@@ -10,6 +10,7 @@ import numpy as np
 
 from jspitzer.compiling import store
 from jspitzer.compiling.effort import lean_tracing, patience, quick_options
+from jspitzer.entry import is_traced
 from jspitzer.progress import doing
 
 T = TypeVar("T")
@@ -85,7 +86,7 @@ def quick_jit(function: Callable[..., T], static: tuple[int, ...] = ()) -> Calla
 
     @functools.wraps(function)
     def wrapper(*arguments: Any) -> T:
-        if any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(arguments)):
+        if is_traced(arguments):
             return nested(*arguments)
         return start_now(function, *arguments, static=static)
 

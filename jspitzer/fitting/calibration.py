@@ -86,8 +86,13 @@ def calibrate(
             return _fit(_each_expiry(search, space, quotes, loss, weights, bar), names, quotes, loss)
         target, slot = aim(quotes, loss, weights)
         if breaks is not None:  # Every piece starts from the best single model.
-            pieces = Piecewise(breaks, [search.first_guess(space, target)] * (len(breaks) + 1))
-            search, space = search._replace(starts=1), Space.of(pieces, fixed, bounds)
+
+            def pieces(model: Any) -> Space:
+                return Space.of(Piecewise(breaks, [model] * (len(breaks) + 1)), fixed, bounds)
+
+            single, search = search, search._replace(starts=1)
+            with search.rehearsing(pieces(start), target):
+                space = pieces(single.first_guess(space, target))
             bar.next_stage()
         return _fit(_at(search.run(space, target), slot), space.names, quotes, loss)
 

@@ -1,7 +1,9 @@
 """One fit from start to finish: starts, the minimum, and a check of the prices."""
 
+import contextlib
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any, NamedTuple
 
 import jax
@@ -11,6 +13,7 @@ import numpy as np
 from jspitzer.compiling import on_host, quick_jit
 from jspitzer.engines.base import Method
 from jspitzer.engines.contour import Contour
+from jspitzer.entry import entry_point, is_traced
 from jspitzer.fields import Number, is_double, known
 from jspitzer.fitting.implicit import at_minimum, standard_errors
 from jspitzer.fitting.loop import Settings, minimise
@@ -60,19 +63,28 @@ class Search(NamedTuple):
         else:
             with jax.core.eval_context():  # The numbers are concrete even if the caller is being traced.
                 problem, point, outcome = self._run_checked(*jax.tree.unflatten(structure, values))
-            if not any(isinstance(leaf, jax.core.Tracer) for leaf in leaves):
+            if not is_traced(space, target):
                 return outcome
             steps = outcome.steps
         return _differentiable(problem._replace(space=space, target=target), point, steps)
 
     def first_guess(self, space: Space, target: Target) -> Any:
         """A fitted model for another search to start from, which spares it the check."""
-        if any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves((space, target))):
+        if is_traced(space, target):
             return jax.lax.stop_gradient(self.run(space, target).model)
         with jax.core.eval_context():
             problem, starts = self._posed(space, target)
             point, _ = minimise(problem, starts, self.settings, self.report)
             return on_host(_model(space, point.x))
+
+    @contextlib.contextmanager
+    def rehearsing(self, space: Space, target: Target) -> Iterator[None]:
+        """Meanwhile take one step in another thread, so that such a search is compiled by the time that it is run."""
+        with ThreadPoolExecutor(1) as pool:
+            if not is_traced(space, target):
+                brief = self._replace(settings=self.settings._replace(max_steps=1), report=lambda _: None)
+                pool.submit(entry_point(brief.first_guess), space, target)  # Any error will come again.
+            yield
 
     def _posed(self, space: Space, target: Target) -> tuple[Objective, Number]:
         """The problem on the sizes to try first, and its starts."""

@@ -10,6 +10,7 @@ import numpy as np
 from jspitzer.contracts import Contract
 from jspitzer.contracts.base import CONTINUOUS
 from jspitzer.engines.base import Method
+from jspitzer.entry import is_traced
 from jspitzer.fields import Number, Rule, as_number, batch_shape, is_double, known
 from jspitzer.market import Market
 from jspitzer.models import AdditiveModel, Model, ModulatedModel
@@ -42,7 +43,7 @@ class Inputs(NamedTuple):
 
     def concrete(self, methods: list[Method]) -> "Inputs | None":
         """The same numbers as NumPy arrays, once they pass their rules; None under `jit` or `vmap`."""
-        if any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(methods)):
+        if is_traced(methods):
             return None
         leaves, structure = jax.tree.flatten(self)
         values = [known(leaf) for leaf in leaves]

@@ -4,7 +4,7 @@ import jax
 
 from jspitzer.contracts import Contract
 from jspitzer.engines.base import Method, Valuation
-from jspitzer.entry import entry_point
+from jspitzer.entry import entry_point, is_traced
 from jspitzer.market import Market
 from jspitzer.models import Model
 from jspitzer.pricing.evaluation import evaluate, nan_unless
@@ -72,11 +72,6 @@ def prepare(
     """A caller's arguments, checked: the inputs, the methods to try and the tolerance."""
     inputs = Inputs.of(contract, model, market)
     return inputs, choose(contract, inputs.walk, method), checked_tol(tol)
-
-
-def is_traced(inputs: Inputs) -> bool:
-    """Whether any leaf is being traced, if only by `grad`."""
-    return any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(inputs))
 
 
 def traced_value(method: Method, inputs: Inputs, tol: float | None, *, full_error: bool) -> Valuation:
