@@ -49,10 +49,12 @@ def checked_greeks(case, check):
     deviation, error = float(deviation_of(model, contract.horizon)), check(*inputs)[1]
     # Each step moves a barrier or a boundary about as far as that in the spot does.
     share = min(case.step / (deviation * contract.horizon**0.5), 0.02) / 4
+    # Theta jumps as a date passes one of a model's breaks.
+    moment = share * contract.horizon / (20 if isinstance(model, js.Piecewise) else 1)
     moves = {
         "delta": (case.step, lambda h: (contract, model, market.replace(spot=1 + h))),
         "vega": (share * deviation, lambda h: (contract, model.scaled(1 + h / deviation), market)),
-        "theta": (share * contract.horizon, lambda h: (contract.aged(h), model.aged(h), market.aged(h))),
+        "theta": (moment, lambda h: (contract.aged(h), model.aged(h), market.aged(h))),
         "rho": (share * min(rate_scale(case), 0.1), lambda h: (contract, model, with_higher_rate(market, h))),
     }
     found, quick = {}, getattr(check, "unchecked", check)

@@ -91,3 +91,10 @@ def test_greeks_are_the_slopes_of_a_batch_of_prices():
 def test_what_is_not_offered_is_refused_by_name(contract, message):
     with pytest.raises(ValueError, match=message):
         js.price(contract, FITTED, UNIT_MARKET)
+
+
+def test_a_swing_under_a_fit_whose_variance_hardly_reverts():
+    """Its upper tail is so thin that a window would be damped steeply. The value is from an undamped one."""
+    model, market = js.Heston(0.0247406, 0.00545162, 6.37206, 0.28525, -0.729661), js.Market(1124.47, 0.019, 0.012)
+    result = js.value(js.Swing("put", 1100, 1, 12, 3), model, market, method=js.Hilbert(512, states=12), tol=1e-3)
+    assert abs(result.price - 198.189) <= result.error

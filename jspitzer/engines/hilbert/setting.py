@@ -13,6 +13,9 @@ from jspitzer.fields import Number
 from jspitzer.walk import POWERS, Moves, States, Tails, Walk
 
 _DEEPEST = 10.0  # No boundary is sought beyond e¹⁰ = 22,000 strikes.
+# Tails are those from today's state. More damping than this magnifies what wraps round from the highest ones, until it
+# poses as a gain from exercise. A convex value has a ceiling on that gain, and a longer rival shows what is left.
+_STATES_TILT = 3.5
 
 
 def widening(contract: Expiring, walk: Walk) -> float:
@@ -74,7 +77,8 @@ class Setting(NamedTuple):
         if self.states is None or not self.contract.is_exercisable:
             return window_of(self.tails, levels)
         # States of low variance leave noise. Undamping must not magnify it in the money, where it would hide exercise.
-        return window_of(self.tails, levels, self.contract.sign * (self.tails.powers - 0.5) <= 0)
+        tilt = -self.contract.sign * (self.tails.powers - 0.5)
+        return window_of(self.tails, levels, (tilt >= 0) & ((tilt <= _STATES_TILT) | self.contract.is_convex))
 
     def moves(self, circle: Circle, steps: Steps) -> Moves:
         """The steps, as they act on a spectrum.
