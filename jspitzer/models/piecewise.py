@@ -55,7 +55,7 @@ class Piecewise(AdditiveModel):
     @property
     def _are_alike(self) -> bool:
         """Whether the pieces differ only in single numbers, so that one can be traced for them all."""
-        are_numbers = not any(map(jnp.ndim, jax.tree.leaves(self.models)))
+        are_numbers = set(map(jnp.ndim, jax.tree.leaves(self.models))) == {0}
         return are_numbers and len(self.models) > 1 and len(set(map(jax.tree.structure, self.models))) == 1
 
     def _stacked(self) -> LevyModel:

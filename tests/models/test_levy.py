@@ -132,3 +132,15 @@ def test_piecewise_volatility_prices_at_its_root_mean_square():
 
 def test_a_piecewise_model_of_equal_pieces_is_that_model():
     assert_prices(CONTRACTS["barrier"], js.Piecewise([0.3], [KOU, KOU]), MARKET, 4.307341013884, method=None)
+
+
+def test_pieces_that_have_no_parameters():
+    class Fixed(js.LevyModel):
+        def exponent(self, u):
+            return -0.02 * u**2
+
+        def moment_range(self):
+            return -np.inf, np.inf
+
+    exponent = js.Piecewise([0.5], [Fixed(), Fixed()]).log_characteristic(2.0, 0.0, 1.0)
+    np.testing.assert_allclose(exponent, -0.08 - 0.04j)
