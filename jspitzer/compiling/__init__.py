@@ -1,4 +1,4 @@
 """Compiling, which is most of what a person waits for."""
 
-from jspitzer.compiling.hints import pair, stored, stored_with_slopes
+from jspitzer.compiling.hints import DEFINITIONS, pair, stored
 from jspitzer.compiling.programs import on_host, quick_jit, start_now

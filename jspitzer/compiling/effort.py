@@ -1,49 +1,16 @@
-"""How hard to compile. On the CPU, optimising takes seconds, and saves most prices a few milliseconds."""
+"""How hard to compile, and how to trace with the least wait."""
 
 import contextlib
 import functools
 import gc
-import math
 import os
 import threading
+from collections.abc import Callable
 from typing import Any
 
 import jax
-from jax.extend.core import Jaxpr, jaxprs_in_params
 
 _FRAMES = "jax_traceback_in_locations_limit"
-_ELEMENTS = 250_000  # To optimise one operation takes about as long as it saves on so many of its results.
-_LONG = 100  # Rounds of a loop that would be felt in every run, such as one through daily dates
-_ROUNDS = 20  # Of a loop whose length is not known beforehand
-
-
-def patience(program: Jaxpr) -> float:
-    """How many runs it takes to repay optimising a program."""
-    if _setting("jax_disable_most_optimizations"):
-        return math.inf
-    if jax.default_backend() != "cpu" or _has_long_loop(program):
-        return 0.0
-    operations, results = _size(program)
-    return _ELEMENTS * operations / max(results, 1)
-
-
-def _has_long_loop(program: Jaxpr) -> bool:
-    return any(
-        each.params.get("length", 0) >= _LONG or any(map(_has_long_loop, jaxprs_in_params(each.params)))
-        for each in program.eqns
-    )
-
-
-def _size(program: Jaxpr) -> tuple[int, int]:
-    """The operations in a program, and the numbers that they compute in one run."""
-    operations = results = 0
-    for equation in program.eqns:
-        parts = [_size(part) for part in jaxprs_in_params(equation.params)]
-        parts = parts or [(1, sum(math.prod(getattr(each.aval, "shape", ())) for each in equation.outvars))]
-        rounds = _ROUNDS if equation.primitive.name == "while" else equation.params.get("length", 1)
-        operations += sum(count for count, _ in parts)
-        results += rounds * max(count for _, count in parts)
-    return operations, results
 
 
 def _accepted(options: dict[str, Any]) -> dict[str, Any]:
@@ -58,7 +25,7 @@ def _accepted(options: dict[str, Any]) -> dict[str, Any]:
 
 
 @functools.cache
-def quick_options(optimised: bool) -> dict[str, Any]:
+def _quick_options(optimised: bool) -> dict[str, Any]:
     """Options that compile many small loops in half the time."""
     return _accepted(
         {
@@ -68,6 +35,16 @@ def quick_options(optimised: bool) -> dict[str, Any]:
             "xla_cpu_parallel_codegen_split_count": 2 * (os.cpu_count() or 1),
         }
     )
+
+
+@functools.cache
+def _jitted(function: Callable, static: tuple[int, ...], optimised: bool) -> Any:
+    return jax.jit(function, static_argnums=static, compiler_options=_quick_options(optimised))
+
+
+def quickly_jitted(function: Callable, static: tuple[int, ...]) -> Any:
+    """`jax.jit` with those options."""
+    return _jitted(function, static, not _setting("jax_disable_most_optimizations"))
 
 
 def _setting(name: str) -> Any:

@@ -1,4 +1,4 @@
-"""Compiled programs on disk, so that a repeated command neither traces nor compiles. Only the command line opens it.
+"""Programs on disk, so that a repeated command neither traces nor compiles. Only the command line opens it.
 
 An entry is named by a digest of everything that shapes its code, so that it can serve no other version or machine. It
 is renamed into place whole, and carries a checksum. Any trouble with one costs a compilation, and nothing more.
@@ -18,13 +18,15 @@ import zlib
 from collections.abc import Callable
 from importlib import metadata
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import jax
 import jax.numpy as jnp
 from jax.experimental import serialize_executable
 
 from jspitzer import cache_folder
+
+T = TypeVar("T")
 
 _LIBRARIES = ("jax", "jaxlib", "numpy", "equinox")
 
@@ -34,35 +36,52 @@ def is_open() -> bool:
     return cache_folder.in_use is not None
 
 
-def load(function: Callable, form: Any) -> tuple[Callable, Any] | None:
-    """The code that was saved for this function and form of its arguments, with its notes; or else None."""
+def kept(function: Callable, form: Any, make: Callable[[], T]) -> T:
+    """What was made for this function and form of its arguments, by an earlier process if need be, or else now."""
+    path = None
     with contextlib.suppress(Exception):
         path = _path(function, form)
-        content = zlib.decompress(path.read_bytes())
-        name, executable, trees, notes = pickle.loads(content)
+        name, thing = pickle.loads(zlib.decompress(path.read_bytes()))
         if name == path.name:
-            if b"lapack_" in content:
-                _link_lapack()
-            inputs, outputs = map(jax.tree.structure, trees)
-            code = serialize_executable.deserialize_and_load(executable, inputs, outputs, None, jax.local_devices()[:1])
             with contextlib.suppress(OSError):
                 path.touch()
-            return code, notes
-    return None
+            return thing
+    thing = make()
+    if path is not None:
+        with contextlib.suppress(Exception):
+            _save(path, zlib.compress(pickle.dumps((path.name, thing)), 1))
+    return thing
 
 
-def save(function: Callable, form: Any, code: Any, notes: Any) -> None:
-    """Keep compiled code, and make room for it."""
-    with contextlib.suppress(Exception):
-        path = _path(function, form)
-        executable, *structures = serialize_executable.serialize(code)
-        trees = [each.unflatten(range(each.num_leaves)) for each in structures]  # Equinox's structures do not unpickle.
-        content = zlib.compress(pickle.dumps((path.name, executable, trees, notes)), 1)
-        descriptor, draft = tempfile.mkstemp(cache_folder.SUFFIX, "draft-", path.parent)
-        with open(descriptor, "wb") as file:
-            file.write(content)
-        os.replace(draft, path)
-        cache_folder.trim(path.parent)
+def _save(path: Path, content: bytes) -> None:
+    descriptor, draft = tempfile.mkstemp(cache_folder.SUFFIX, "draft-", path.parent)
+    with open(descriptor, "wb") as file:
+        file.write(content)
+    os.replace(draft, path)
+    cache_folder.trim(path.parent)
+
+
+def template(structure: Any) -> Any:
+    """A tree of that structure. Equinox's structures do not unpickle, but their trees do."""
+    return structure.unflatten(range(structure.num_leaves))
+
+
+class Code:
+    """Compiled code that can be pickled."""
+
+    def __init__(self, run: Any) -> None:
+        self.run = run
+
+    def __getstate__(self) -> tuple:
+        executable, *structures = serialize_executable.serialize(self.run)
+        return executable, *map(template, structures)
+
+    def __setstate__(self, state: tuple) -> None:
+        executable, *templates = state
+        if b"lapack_" in executable:
+            _link_lapack()
+        inputs, outputs = map(jax.tree.structure, templates)
+        self.run = serialize_executable.deserialize_and_load(executable, inputs, outputs, None, jax.local_devices()[:1])
 
 
 def _path(function: Callable, form: Any) -> Path:

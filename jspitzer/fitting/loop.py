@@ -105,7 +105,7 @@ def _begin(optimizer: Any, problem: Objective, starts: jax.Array) -> State:
     return jax.vmap(functools.partial(initial_state, optimizer, problem))(starts)
 
 
-@functools.partial(quick_jit, static=(0,))
+@functools.partial(quick_jit, static=(0,), is_long=True)
 def _advance(optimizer: Any, problem: Objective, states: State, count: Any, until: Any, patience: Any) -> tuple:
     """Step every start until the race is over or `count` is `until`. Also gives the best point of them all."""
 

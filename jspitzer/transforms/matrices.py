@@ -15,6 +15,8 @@ import numpy as np
 from jax.extend.core import Primitive
 from jax.interpreters import ad, batching, mlir
 
+from jspitzer.compiling import DEFINITIONS
+
 _RADIUS = 1 / 8  # Within this norm, Taylor's polynomial of degree 8 has a relative error of 2e-13.
 _PLAIN = 3  # The last squarings, which act on exp itself. They let a result be tiny and still have its digits.
 _MOST = 100  # Squarings. A norm that would need more gives NaN.
@@ -90,3 +92,4 @@ mlir.register_lowering(_derivative_p, mlir.lower_fun(_derivative, multiple_resul
 ad.primitive_jvps[_derivative_p] = _jvp
 ad.primitive_transposes[_derivative_p] = _transpose
 batching.primitive_batchers[_derivative_p] = _batched
+DEFINITIONS[_derivative_p.name] = _derivative

@@ -4,7 +4,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jspitzer.compiling import stored_with_slopes
+from jspitzer.compiling import stored
 from jspitzer.contracts import Contract, Vanilla
 from jspitzer.engines.base import Valuation
 from jspitzer.engines.contour.placement import HEADROOM, Site
@@ -55,7 +55,7 @@ def european_value(contract: Vanilla, walk: Walk, count: int, rival: Number, shi
     exponent = walk.martingale_to(nodes, maturity) - 1j * nodes * drift
     # Beyond the survey, what is left of the drift may overflow Φ where the strike's wave has long since underflowed.
     alive &= ~((nodes.real > farthest()) & (exponent.real > 3 * HEADROOM))
-    characteristic = alive * elementary.exp(stored_with_slopes(jnp.where(alive, exponent, 0.0)))
+    characteristic = alive * elementary.exp(stored(jnp.where(alive, exponent, 0.0), with_slopes=True))
 
     escrow = walk.escrow(maturity)
     forward, strike = (walk.forward(maturity) - escrow) * jnp.exp(shift), contract.strike - escrow
