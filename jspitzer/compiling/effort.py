@@ -5,7 +5,7 @@ import functools
 import gc
 import os
 import threading
-from collections.abc import Callable
+from collections.abc import Iterator
 from typing import Any
 
 import jax
@@ -25,8 +25,7 @@ def _accepted(options: dict[str, Any]) -> dict[str, Any]:
 
 
 @functools.cache
-def _quick_options(optimised: bool) -> dict[str, Any]:
-    """Options that compile many small loops in half the time."""
+def _options(optimised: bool) -> dict[str, Any]:
     return _accepted(
         {
             "xla_cpu_use_fusion_emitters": False,
@@ -37,14 +36,19 @@ def _quick_options(optimised: bool) -> dict[str, Any]:
     )
 
 
-@functools.cache
-def _jitted(function: Callable, static: tuple[int, ...], optimised: bool) -> Any:
-    return jax.jit(function, static_argnums=static, compiler_options=_quick_options(optimised))
+def quick_options() -> dict[str, Any]:
+    """Options that compile many small loops in half the time."""
+    return _options(not _setting("jax_disable_most_optimizations"))
 
 
-def quickly_jitted(function: Callable, static: tuple[int, ...]) -> Any:
-    """`jax.jit` with those options."""
-    return _jitted(function, static, not _setting("jax_disable_most_optimizations"))
+@contextlib.contextmanager
+def unnested(wanted: bool = True) -> Iterator[None]:
+    """A context or a decorator in which JAX's small functions are traced in line, which takes a third less time.
+
+    It would unroll a loop as well, so a loop within it, or a caller's code, must be `unnested(False)`.
+    """
+    with jax.disable_jit(wanted):
+        yield
 
 
 def _setting(name: str) -> Any:

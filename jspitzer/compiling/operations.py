@@ -155,6 +155,10 @@ def _stack(*parts: Array, axis: int) -> Array:
     return np.stack(parts, axis)
 
 
+def _tile(x: Array, *, reps: tuple) -> Array:
+    return np.tile(x, reps)
+
+
 def _split(x: Array, *, sizes: tuple, axis: int) -> list[Array]:
     return np.split(x, np.cumsum(sizes[:-1], dtype=int), axis)
 
@@ -273,6 +277,7 @@ QUICK: dict[str, Callable] = {
     "square": np.square,
     "stack": _stack,
     "sub": np.subtract,
+    "tile": _tile,
     "xor": np.bitwise_xor,
 }
 

@@ -61,11 +61,6 @@ def _save(path: Path, content: bytes) -> None:
     cache_folder.trim(path.parent)
 
 
-def template(structure: Any) -> Any:
-    """A tree of that structure. Equinox's structures do not unpickle, but their trees do."""
-    return structure.unflatten(range(structure.num_leaves))
-
-
 class Code:
     """Compiled code that can be pickled."""
 
@@ -74,7 +69,8 @@ class Code:
 
     def __getstate__(self) -> tuple:
         executable, *structures = serialize_executable.serialize(self.run)
-        return executable, *map(template, structures)
+        # Equinox's structures do not unpickle, but their trees do.
+        return executable, *(each.unflatten(range(each.num_leaves)) for each in structures)
 
     def __setstate__(self, state: tuple) -> None:
         executable, *templates = state

@@ -100,12 +100,12 @@ def _trails_closely(points: Point) -> jax.Array:
     return jnp.any((gaps < _NEAR) & (ratios > 1) & (ratios < _ALIKE), axis=1)
 
 
-@functools.partial(quick_jit, static=(0,))
+@functools.partial(quick_jit, static=1)
 def _begin(optimizer: Any, problem: Objective, starts: jax.Array) -> State:
     return jax.vmap(functools.partial(initial_state, optimizer, problem))(starts)
 
 
-@functools.partial(quick_jit, static=(0,), is_long=True)
+@functools.partial(quick_jit, static=1, is_long=True)
 def _advance(optimizer: Any, problem: Objective, states: State, count: Any, until: Any, patience: Any) -> tuple:
     """Step every start until the race is over or `count` is `until`. Also gives the best point of them all."""
 

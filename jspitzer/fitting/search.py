@@ -57,7 +57,7 @@ class Search(NamedTuple):
         values = [known(leaf) for leaf in leaves]
         if any(each is None for each in values):
             blind = jax.lax.stop_gradient((space, target))
-            home, starts, _ = _starts(blind[0], self.starts)
+            home, starts, _ = _starts(self.starts, blind[0])
             problem = Objective(*blind, (self.method,) * len(target.groups), home)
             point, steps = minimise(problem, starts, self.settings, None)
         else:
@@ -88,7 +88,7 @@ class Search(NamedTuple):
 
     def _posed(self, space: Space, target: Target) -> tuple[Objective, Number]:
         """The problem on the sizes to try first, and its starts."""
-        home, starts, model = on_host(_starts(space, self.starts))
+        home, starts, model = on_host(_starts(self.starts, space))
         _check_start(space, model)
         quick = self.method is None and target.vol is not None and isinstance(model, FourierModel)
         methods = (Contour(nodes=_NODES),) if quick else self._refine(plan, target, model)
@@ -126,8 +126,8 @@ class Search(NamedTuple):
             return tuple(function(terms, model, market, method=self.method) for terms, market in target.groups)
 
 
-@functools.partial(quick_jit, static=(1,))
-def _starts(space: Space, count: int) -> tuple[Box, jax.Array, Model]:
+@functools.partial(quick_jit, static=1)
+def _starts(count: int, space: Space) -> tuple[Box, jax.Array, Model]:
     """The space's home; `count` points, first the given start and then random ones ever further out; the first model.
 
     Points that are not valid are passed over.

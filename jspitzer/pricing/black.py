@@ -2,7 +2,6 @@
 
 import jax
 import jax.numpy as jnp
-from jax.scipy.special import ndtr
 
 from jspitzer.engines.shared.roots import newton
 from jspitzer.entry import custom_jvp
@@ -10,14 +9,14 @@ from jspitzer.fields import Number
 from jspitzer.market import Market
 from jspitzer.sharding import auto_sharded
 
-_MAX_STEPS = 60  # Newton needs under ten. Bisection, its safeguard, needs this many to exhaust double precision.
+_MAX_STEPS = 60  # Halley needs about four. Bisection, its safeguard, needs this many to exhaust double precision.
 _MAX_DEVIATION = 20.0  # Beyond this σ√T a price equals its upper bound to rounding.
 
 
 def _time_value(distance: jax.Array, deviation: jax.Array) -> jax.Array:
     """The out-of-the-money price over the lesser of the forward and the strike; `distance` is |log(F/K)|."""
     d = deviation / 2 - distance / deviation
-    return ndtr(d) - jnp.exp(distance) * ndtr(d - deviation)
+    return (jax.lax.erfc(-d / 2**0.5) - jnp.exp(distance) * jax.lax.erfc((deviation - d) / 2**0.5)) / 2
 
 
 def _slope(distance: jax.Array, deviation: jax.Array) -> jax.Array:
@@ -57,16 +56,18 @@ def black_vega(strike: Number, maturity: Number, vol: Number, market: Market) ->
 
 @custom_jvp
 def _deviation(distance: jax.Array, time_value: jax.Array) -> jax.Array:
-    """σ√T by Newton's method on the logarithm of the time value, which is concave, kept inside a bracket."""
+    """σ√T by Halley's method on the logarithm of the time value, which is concave, kept inside a bracket."""
     eps = jnp.finfo(time_value.dtype).eps
 
     def correct(deviation: jax.Array) -> tuple[jax.Array, jax.Array]:
         value = _time_value(distance, deviation)
-        return value - time_value, deviation - jnp.log(value / time_value) * value / _slope(distance, deviation)
+        rate = _slope(distance, deviation) / value
+        step, bend = jnp.log(value / time_value) / rate, distance**2 / deviation**3 - deviation / 4 - rate
+        return value - time_value, deviation - step / jnp.clip(1 - step * bend / 2, 0.25, 4.0)
 
     def is_settled(_: jax.Array, deviation: jax.Array, better: jax.Array) -> jax.Array:
         """After a step this small, the next would be below rounding."""
-        return abs(better - deviation) <= eps**0.6 * deviation
+        return abs(better - deviation) <= eps**0.42 * deviation
 
     # The first term is right at the money, and the second far from it.
     guess = jnp.sqrt(2 * jnp.pi) * time_value + distance / jnp.sqrt(1 - 2 * jnp.log(time_value))

@@ -72,7 +72,7 @@ class Inputs(NamedTuple):
     @property
     def walk(self) -> Walk:
         """The model in the market."""
-        return Walk(self.model, self.market)
+        return Walk.unchecked(model=self.model, market=self.market, is_dual=False)
 
     def for_method(self, method: Method) -> "Inputs":
         """The inputs with a count of dates made an ordinary number, if the method can take it so."""

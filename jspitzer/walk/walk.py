@@ -1,5 +1,6 @@
 """A model in a market: the discounted law of the log-price between two times."""
 
+from jspitzer.compiling import unnested
 from collections.abc import Callable
 from typing import Generic, Self, TypeVar
 
@@ -220,10 +221,12 @@ class Walk(Record, Generic[M]):
         """Where the model's exponent is that of this walk at `u`."""
         return -u - 1j if self.is_dual else u + 0j
 
+    @unnested(False)
     def exponent(self: "Walk[LevyModel]", u: Number) -> jax.Array:
         """ψ(u) of a stationary walk, with the risk-neutral drift and no discounting."""
         return self.model.martingale_exponent(self.argument(u)) + 1j * u * self.carry()
 
+    @unnested(False)
     def martingale_to(self: "Walk[FourierModel]", u: Number, time: Number) -> jax.Array:
         """log E exp(iuX), where X is the move from today to `time` less its carry."""
         return self.model.exponent_to(self.argument(u), time)

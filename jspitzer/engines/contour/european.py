@@ -4,7 +4,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jspitzer.compiling import stored
+from jspitzer.compiling import stored, unnested
 from jspitzer.contracts import Contract, Vanilla
 from jspitzer.engines.base import Valuation
 from jspitzer.engines.contour.placement import HEADROOM, Site
@@ -42,6 +42,7 @@ def _site(contract: Vanilla, walk: Walk, rival: Number) -> tuple[Site, jax.Array
     return Site(survey, HEADROOM, plateau, rival, interval=1.0, limit=walk.analytic_angle, may_level=False), drift
 
 
+@unnested()
 def european_value(contract: Vanilla, walk: Walk, count: int, rival: Number, shift: Number = 0.0) -> Valuation:
     """E min(S, K), P(S > K) or E S·1(S < K) as (1/2π) ∫ exp(iξ(x − k)) Φ(ξ) G(ξ) dξ between the poles (Lewis, 2001).
 

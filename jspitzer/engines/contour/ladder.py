@@ -1,5 +1,6 @@
 """The sizes and the variants of `Contour` to try for concrete inputs, the likeliest first."""
 
+from jspitzer.engines.shared.identities.task import Inverted
 from collections.abc import Iterable, Iterator
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -20,7 +21,7 @@ if TYPE_CHECKING:
 DEFAULT_NODES = 256
 # The counts of nodes to try, each with its number of terms in time.
 TERMS = {48: 28, 64: 28, 96: 28, 128: 28, 256: 40, 512: 56, 1024: 96, 2048: 160}
-_BETWEEN = (56, 72, 80)  # More that a plan may start from
+_BETWEEN = (40, 56, 72, 80)  # More that a plan may start from
 _STEPPING_NODES = (40, 48, 64, 96, 128, 192, 256, 320, 384, 512, 768, 1024)  # Here a size costs more than its code.
 _SERIES_NODES = (128, 512)  # A series is tried once a single integral has failed with as many.
 # The nodes and steps for a random maturity. A drift that narrows a Bermudan's contours narrows these too.
@@ -28,6 +29,7 @@ _RANDOM_SIZES, _NARROW_RANDOM_SIZES = ((256, 512), (256, 2048)), ((512, 512), (7
 _RANDOM_TOL = 1e-7  # About the best that those reach
 _FEW_DATES, _MANY_DATES = 32, 4096  # A line that drifts compiles for each count of dates, and steps through them all.
 _MARGIN = 5.0  # The rival errs more, and its distance is doubled, so a first size must aim this far inside.
+_LEAN_MARGIN, _LEAN_TERMS, _LEAN_TOL = 1.2, 24, 1e-8  # A plan first tries its luck. So many terms can reach this.
 _REFINING_WORK = 2**31  # Some seconds. Refinement gives up here.
 _MAX_STORED = 2**24  # Dates times nodes in a recursion, which keeps each date's transform: about a gigabyte.
 
@@ -73,7 +75,16 @@ class Ladder(NamedTuple):
 
     def _plain(self) -> list["Contour"]:
         rungs = self._likely(self.method)
-        return self._affordable(rungs) if by_steps(self.contract, self.walk) else rungs
+        if by_steps(self.contract, self.walk):
+            return self._affordable(rungs)
+        return [*self._lean(rungs[0]), *rungs] if self.is_close else rungs
+
+    def _lean(self, likely: "Contour") -> list["Contour"]:
+        """For a plan, the least sizes that have a chance, if those are small."""
+        lean = self._likely(self.method, margin=_LEAN_MARGIN)[0]
+        if isinstance(lean.task(self.contract, self.walk), Inverted) and is_double() and self.tol >= _LEAN_TOL:
+            lean = lean.replace(terms=lean.terms or _LEAN_TERMS)
+        return [lean] if lean.count <= FEW and lean != likely else []
 
     def _drifting(self) -> list["Contour"]:
         return [each for each in self._likely(self.method.replace(_drifts=True))[:2] if each.count <= DEFAULT_NODES]
@@ -113,7 +124,7 @@ class Ladder(NamedTuple):
             return [*by_dates, *random]
         return [*random, *by_dates] if first.count > DEFAULT_NODES else [first, *random, *finer]
 
-    def _likely(self, method: "Contour") -> list["Contour"]:
+    def _likely(self, method: "Contour", margin: float = _MARGIN) -> list["Contour"]:
         """With each count of nodes that the survey leads one to expect within `tol`, or else with the largest two."""
         _, contract, walk, tol, is_close = self
         task, dates = method.task(contract, walk), method.date_count(contract, walk)
@@ -122,7 +133,7 @@ class Ladder(NamedTuple):
         errors = on_host(start_now(survey, method, task.stand_in(), walk, np.array(counts, float)))
         expected = dict(zip(counts, errors, strict=True))
         sizes = [nodes for nodes in counts if nodes * dates <= _MAX_STORED and (is_close or nodes not in _BETWEEN)]
-        margin = _MARGIN * task.steepness * task.magnification()
+        margin *= task.steepness * task.magnification()
         enough = [nodes for nodes in sizes if margin * expected[nodes] <= _aim(tol, nodes)]
         enough[1:] = [nodes for nodes in enough[1:] if nodes not in _BETWEEN]
         return [method.replace(nodes=nodes) for nodes in enough or sizes[-2:]]

@@ -1,5 +1,6 @@
 """Where the contours go: the shape that makes the most of a given number of nodes, within what a survey allows."""
 
+from jspitzer.compiling import unnested
 from functools import partial
 from typing import NamedTuple
 
@@ -69,12 +70,14 @@ class Site(Record):
     may_level: bool = eqx.field(static=True, kw_only=True, default=True)
     dates: int = eqx.field(static=True, kw_only=True, default=0)
 
+    @unnested()
     def lay(self, count: int) -> tuple[SinhContours, jax.Array]:
         """Contours of `count` nodes a half, and their expected error. No exact integral depends on where they lie."""
         site = jax.lax.stop_gradient(self)
         shape = _best_shape(site, count)
         return SinhContours.of(shape, count, -site.half_width), _expected_error(shape, site.dates)
 
+    @unnested()
     def expected_errors(self, counts: jax.Array) -> jax.Array:
         """The expected error for each count of nodes."""
         return jax.vmap(lambda count: _expected_error(_best_shape(self, count), self.dates))(counts)

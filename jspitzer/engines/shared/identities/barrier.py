@@ -173,12 +173,14 @@ def _absorption(
         sources = source(-sides, beyond, elementary.exp(on(-sides, factors.log_own)))
         return contours.along(sources, -sides), contours.at_poles(sources, -sides)
 
-    sources, residual = source(sides, ~beyond, on(sides, continued)), jnp.zeros(())
+    sources = source(sides, ~beyond, on(sides, continued))
     direct, direct_at_poles = nothing = jnp.zeros_like(sources), jnp.zeros_like(sources[..., :2])
     if factors.clock.interval is not None and any_beyond is not None:
         direct, direct_at_poles = jax.lax.cond(any_beyond, from_beyond, lambda: nothing)
     if len(sides) == 2:
         shift = 1j * contours.nodes(sides) * sides * jnp.log(levels[1] / levels[0])
         crossing = elementary.exp(factors.log_ratio - 2 * factors.log_own + shift)
-        sources, residual = coupled_sources(contours, crossing, sources - crossing * direct[::-1])
-    return contours.across(sources, sides) + direct, contours.at_poles(sources, sides) - direct_at_poles, residual
+        sources, absorbed, residual = coupled_sources(contours, crossing, sources - crossing * direct[::-1])
+    else:
+        absorbed, residual = contours.across(sources, sides), jnp.zeros(())
+    return absorbed + direct, contours.at_poles(sources, sides) - direct_at_poles, residual

@@ -1,5 +1,6 @@
 """The fixed point that couples two barriers."""
 
+from jspitzer.compiling import unnested
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -10,10 +11,10 @@ from jspitzer.fields import Number
 from jspitzer.transforms.contours import LOWER, UPPER, Contours, row
 
 
-def coupled_sources(contours: Contours, crossing: jax.Array, start: jax.Array) -> tuple[jax.Array, jax.Array]:
+def coupled_sources(contours: Contours, crossing: jax.Array, start: jax.Array) -> tuple[jax.Array, ...]:
     """Solve T = start − crossing·across(T): each barrier's source loses what the other has absorbed first.
 
-    The second result is the relative error that is left in a price.
+    The results are T, across(T), and the relative error that is left in a price.
     """
 
     def lost(values: jax.Array, side: int) -> jax.Array:
@@ -24,7 +25,9 @@ def coupled_sources(contours: Contours, crossing: jax.Array, start: jax.Array) -
     upper, error = fixed_point(
         lambda values: lost(lost(values, UPPER), LOWER), upper - lost(lower, LOWER), *contours.iteration_limit()
     )
-    return jnp.stack([upper, lower - lost(upper, UPPER)]), error
+    absorbed = contours.across(upper, UPPER)
+    lower -= crossing[row(LOWER)] * absorbed
+    return jnp.stack([upper, lower]), jnp.stack([absorbed, contours.across(lower, LOWER)]), error
 
 
 class _State(NamedTuple):
@@ -42,6 +45,7 @@ def _inner(first: jax.Array, second: jax.Array) -> jax.Array:
     return jnp.sum(first.conj() * second, axis=-1, keepdims=True)
 
 
+@unnested(False)
 def fixed_point(
     round_trip: Callable[[jax.Array], jax.Array], start: jax.Array, rounds: Number, settles: bool
 ) -> tuple[jax.Array, jax.Array]:

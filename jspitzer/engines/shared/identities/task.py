@@ -1,6 +1,7 @@
 """What a contract asks of a pair of contours, and what it makes of them."""
 
 import abc
+from jspitzer.compiling import unnested
 from typing import TYPE_CHECKING, ClassVar, Generic, NamedTuple, TypeVar
 
 import jax
@@ -140,6 +141,7 @@ class Inverted(Task[M]):
         ceiling = self.discount_rate() + floor + CEILING_SHARE * (lowest - floor)
         return Strip(self.clock, ceiling, BYPASS * highest if self.contract.dates is None else None, horizon=shortest)
 
+    @unnested()
     def solve(self) -> Valuation:
         rules = self.rules()
         contours, expected = self.method.contours(self.needs(rules))
