@@ -103,7 +103,7 @@ class Search(NamedTuple):
             point, count = on_host(minimise(problem, starts, self.settings, self.report))
             model, spread, at_edge = on_host(_estimate(problem, point))
             steps += int(count)
-            values = self._refine(value, target, model)
+            values = self._values(target, model, methods)
             prices, errors = (np.concatenate([np.asarray(each[n]).ravel() for each in values]) for n in (0, 1))
             vol_errors = np.asarray(target.vol_errors(prices))
             stuck = not point.has_converged and steps < self.settings.max_steps  # Perhaps by prices that came out NaN.
@@ -119,6 +119,15 @@ class Search(NamedTuple):
             )
         _warn_if_inexact(target, outcome, errors)
         return problem, point._replace(prices=prices), outcome
+
+    def _values(self, target: Target, model: Model, methods: tuple) -> tuple:
+        """`value` for each batch: on the loop's own sizes if they meet the tolerance, and else on refined ones."""
+        with collected_complaints() as complaints, contextlib.suppress(ValueError):  # They may refuse this model.
+            batches = zip(target.groups, methods, strict=True)
+            values = tuple(value(terms, model, market, method=by) for (terms, market), by in batches)
+            if not complaints:
+                return values
+        return self._refine(value, target, model)
 
     def _refine(self, function: Callable, target: Target, model: Model) -> tuple:
         """`plan` or `value` for each batch. A missed tolerance is judged later, against the errors of the fit."""

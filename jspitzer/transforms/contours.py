@@ -146,7 +146,7 @@ class Contours(Record):
         wave, damping = stored(wave).ravel(), jnp.exp(-self.centre * x)
 
         def sums(rows: jax.Array, wave: jax.Array) -> jax.Array:
-            rows = stored(pair(rows.real, -rows.imag))
+            rows = stored(pair(rows.real, -rows.imag), with_slopes=True)
             return jnp.inner(wave, rows.reshape(*rows.shape[:-2], -1), precision="highest")
 
         alternating, last = jnp.moveaxis(sums(checks, jax.lax.stop_gradient(wave)), -1, 0)

@@ -110,7 +110,7 @@ def _recurse(
 
         def gap_and_slope(move: jax.Array) -> tuple[jax.Array, jax.Array]:
             """The value of holding less that of exercising, and its derivative. With no exercise, b stays at 0."""
-            held = jnp.matmul(moments, spread(move), precision="highest").real
+            held = jnp.sum((moments * spread(move)).real, -1)
             gap, slope = held + period.share * jnp.exp(later + move)
             return jnp.where(exercises, gap - period.interest, move), jnp.where(exercises, slope, 1.0)
 
