@@ -8,6 +8,7 @@ import jax
 import numpy as np
 
 from jspitzer.compiling.routines import Meter, Routine
+from jspitzer.compiling.translation import translate
 
 _COMPILING, _COMPILING_STEP = 0.1, 1.1e-3  # Seconds for a program, and for each of its steps
 _EARLY_RUNS = 8  # A program that a person runs more often is in a loop, and is compiled however quick it is.
@@ -28,8 +29,6 @@ class Draft:
     @classmethod
     def of(cls, traced: Any) -> "Draft | None":
         """None if the program has an operation that NumPy lacks, or that a new release of JAX has changed."""
-        from jspitzer.compiling.translation import translate
-
         with contextlib.suppress(Exception):
             types = [each.dtype for each in traced.jaxpr.in_avals]
             return cls(translate(traced.jaxpr), types, jax.tree.map(lambda _: 0, traced.out_info))

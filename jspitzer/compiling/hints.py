@@ -1,6 +1,5 @@
 """Hints to XLA's CPU compiler. They change how long things take, and nothing else."""
 
-from collections.abc import Callable
 from typing import Any, TypeVar
 
 import jax
@@ -10,8 +9,6 @@ from jax.extend.core import Primitive
 from jax.interpreters import ad, batching, mlir
 
 T = TypeVar("T")
-
-DEFINITIONS: dict[str, Callable] = {}
 
 
 def stored(values: T, *, with_slopes: bool = False) -> T:
@@ -39,7 +36,7 @@ _stored_p.def_impl(lambda *leaves, with_slopes: leaves)
 _stored_p.def_abstract_eval(lambda *types, with_slopes: types)
 mlir.register_lowering(_stored_p, lambda _, *leaves, with_slopes: leaves)
 mlir.register_lowering(_stored_p, mlir.lower_fun(_behind_a_branch), "cpu")
-ad.primitive_jvps[_stored_p] = lambda leaves, slopes, **how: (stored(list(leaves), **how), _stored_slopes(slopes, **how))
+ad.primitive_jvps[_stored_p] = lambda at, slopes, **how: (stored(list(at), **how), _stored_slopes(slopes, **how))
 ad.primitive_transposes[_stored_p] = lambda slopes, *_, **how: _stored_slopes(slopes, **how)
 batching.primitive_batchers[_stored_p] = lambda leaves, axes, **how: (stored(list(leaves), **how), axes)
 

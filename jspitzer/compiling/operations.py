@@ -1,4 +1,4 @@
-"""JAX's primitives in NumPy, by name. Each takes its primitive's parameters, and so refuses one that it does not know."""
+"""JAX's primitives in NumPy, by name. Each takes its primitive's parameters, and refuses one that it does not know."""
 
 import math
 from collections.abc import Callable
@@ -110,7 +110,8 @@ def _dot(a: Array, b: Array, *, dimension_numbers: tuple, preferred_element_type
 
     def matrices(x: Array, *groups: Any) -> Array:
         sizes = [math.prod(x.shape[axis] for axis in group) for group in groups]
-        return np.ascontiguousarray(x.transpose([axis for group in groups for axis in group])).reshape(sizes)
+        x = x.transpose([axis for group in groups for axis in group])
+        return np.ascontiguousarray(x, preferred_element_type).reshape(sizes)
 
     shape = [a.shape[axis] for axis in (*a_batch, *a_rest)] + [b.shape[axis] for axis in b_rest]
     return (matrices(a, a_batch, a_rest, a_summed) @ matrices(b, b_batch, b_summed, b_rest)).reshape(shape)
@@ -263,10 +264,10 @@ QUICK: dict[str, Callable] = {
     "or": np.bitwise_or,
     "pad": indexing.pad,
     "platform_index": _general_branch,
-    "reduce_and": partial(_reduce, np.logical_and),
+    "reduce_and": partial(_reduce, np.bitwise_and),
     "reduce_max": partial(_reduce, np.maximum),
     "reduce_min": partial(_reduce, np.minimum),
-    "reduce_or": partial(_reduce, np.logical_or),
+    "reduce_or": partial(_reduce, np.bitwise_or),
     "reduce_prod": partial(_reduce, np.multiply),
     "reduce_sum": partial(_reduce, np.add),
     "round": _round,

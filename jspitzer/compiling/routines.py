@@ -48,7 +48,7 @@ class Routine(NamedTuple):
 
     def __call__(self, meter: Meter, *arguments: Array) -> list[Array]:
         meter.spend(self.seconds)
-        values = [meter, *arguments, *self.slots[1 + len(arguments) :]]
+        values: list = [meter, *arguments, *self.slots[1 + len(arguments) :]]
         for function, operands, results, is_multiple, spent in self.steps:
             found = function(*[values[slot] for slot in operands])
             for each, (slot, shape, dtype) in zip(found if is_multiple else (found,), results, strict=True):

@@ -7,10 +7,9 @@ from typing import Any
 
 import jax
 import numpy as np
-from jax.extend.core import ClosedJaxpr, JaxprEqn, Literal
+from jax.extend.core import JaxprEqn, Literal
 
 from jspitzer.compiling import operations, routines
-from jspitzer.compiling.hints import DEFINITIONS
 from jspitzer.compiling.routines import Routine, Step, Unfit
 
 # Seconds for each step; for each byte that a quick or a slow operation handles; and for each term of a matrix product.
@@ -18,15 +17,14 @@ _STEP, _QUICK_BYTE, _SLOW_BYTE, _TERM = 3e-6, 1.5e-10, 1.5e-9, 1e-10
 _ROUNDS = 3  # The fewest to expect of a loop whose length is not known beforehand
 _METER = 0  # Its slot
 
+DEFINITIONS: dict[str, Callable] = {}  # The library's own primitives, by name, in terms of JAX's
 _CALLS = {"jit": "jaxpr", "remat2": "jaxpr"} | dict.fromkeys(
     ("closed_call", "custom_jvp_call", "custom_vjp_call"), "call_jaxpr"
 )
 _IDENTITIES = {"copy", "optimization_barrier", "stop_gradient", "stored"}
-# Parameters that change no number, or whose meaning is in the primitive's name or in its operands.
-_IGNORED = {
-    *("indices_are_sorted", "input_dtype", "memory_space", "out_sharding", "precision", "sharding", "unique_indices"),
-    *("update_consts", "update_jaxpr", "weak_type"),
-}
+# Parameters that change no number, or whose meaning is in the operands.
+_IGNORED = {"indices_are_sorted", "unique_indices", "input_dtype", "weak_type", "precision", "update_consts"}
+_IGNORED |= {"memory_space", "out_sharding", "sharding"}
 
 
 def translate(program: Any) -> Routine:
@@ -37,7 +35,7 @@ def translate(program: Any) -> Routine:
 
 
 class _Builder:
-    """Gathers steps, each with its seconds, its expected seconds and its size."""
+    """Gathers steps, each with the `seconds`, `expected` and `size` that it adds to a routine's."""
 
     def __init__(self) -> None:
         self.slots: list = [None]
@@ -48,8 +46,8 @@ class _Builder:
         self.slots.append(value)
         return len(self.slots) - 1
 
-    def constant(self, value: Any, dtype: np.dtype) -> int:
-        array = np.asarray(value, dtype)
+    def constant(self, value: Any, atom: Any) -> int:
+        array = np.asarray(value, atom.aval.dtype)
         key = array.dtype, array.shape, array.tobytes()
         if key not in self.known:
             self.known[key] = self.slot(array)
@@ -57,14 +55,14 @@ class _Builder:
 
     def include(self, program: Any, arguments: Sequence[int]) -> list[int]:
         """Add a jaxpr's steps, on the values in some slots, and give the slots of its results."""
-        jaxpr, constants = (program.jaxpr, program.consts) if isinstance(program, ClosedJaxpr) else (program, ())
+        jaxpr, constants = getattr(program, "jaxpr", program), getattr(program, "consts", ())
         if jaxpr.effects:
             raise Unfit("it has effects")
         slots = dict(zip(jaxpr.invars, arguments, strict=True))
-        slots |= {at: self.constant(each, at.aval.dtype) for at, each in zip(jaxpr.constvars, constants, strict=True)}
+        slots |= {at: self.constant(each, at) for at, each in zip(jaxpr.constvars, constants, strict=True)}
 
         def read(atoms: Sequence[Any]) -> list[int]:
-            return [self.constant(at.val, at.aval.dtype) if isinstance(at, Literal) else slots[at] for at in atoms]
+            return [self.constant(at.val, at) if isinstance(at, Literal) else slots[at] for at in atoms]
 
         for equation in jaxpr.eqns:
             slots.update(zip(equation.outvars, self._results(equation, read(equation.invars)), strict=True))
@@ -86,6 +84,8 @@ class _Builder:
             function, expected, parts = _control(name, parameters)
             return self._add(equation, function, [_METER, *operands], _STEP, expected, sum(each.size for each in parts))
         given = {key: value for key, value in parameters.items() if value is not None and key not in _IGNORED}
+        if name.startswith("scatter-"):
+            del given["update_jaxpr"]  # The name says it.
         key = name, *operands, *given.items()
         if key not in self.known:
             function, seconds = _operation(equation)
@@ -93,21 +93,22 @@ class _Builder:
         return self.known[key]
 
     def _add(
-        self, equation: JaxprEqn, function: Callable, operands: list[int], seconds: float, inner: float = 0, size: int = 0
+        self, equation: Any, function: Callable, operands: list[int], seconds: float, inner: float = 0, size: int = 0
     ) -> list[int]:
-        results = tuple((self.slot(), each.aval.shape, each.aval.dtype) for each in equation.outvars)  # type: ignore[attr-defined]
+        results = tuple((self.slot(), each.aval.shape, each.aval.dtype) for each in equation.outvars)
         step = Step(function, tuple(operands), results, equation.primitive.multiple_results)
         self.steps.append((step, seconds, seconds + inner, 1 + size))
         return [slot for slot, *_ in results]
 
     def finish(self, outputs: list[int]) -> Routine:
         """The routine of those steps that the `outputs` need."""
-        needed, steps, totals = set(outputs), [], [(_STEP, _STEP, 0)]
+        needed, steps = set(outputs), []
+        totals: list[Sequence] = [(_STEP, _STEP, 0)]
         for step, *costs in reversed(self.steps):
             if any(slot in needed for slot, *_ in step.results):
-                steps.append(Step(*step[:-1], spent=tuple(set(step.operands) - needed)))
+                steps.append(step._replace(spent=tuple(set(step.operands) - needed)))
                 needed.update(step.operands)
-                totals.append(costs)  # type: ignore[arg-type]
+                totals.append(costs)
         slots = [value if slot in needed else None for slot, value in enumerate(self.slots)]
         return Routine(slots, steps[::-1], outputs, *map(sum, zip(*totals, strict=True)))
 

@@ -85,12 +85,12 @@ def calibrate(
             names = [f"models[{n}].{name}" for n in range(stages) for name in space.names]
             return _fit(_each_expiry(search, space, quotes, loss, weights, bar), names, quotes, loss)
         target, slot = aim(quotes, loss, weights)
-        if breaks is not None:  # Every piece starts from the best single model.
+        if breaks is not None:  # Every piece starts from a rough fit of one model.
 
             def pieces(model: Any) -> Space:
                 return Space.of(Piecewise(breaks, [model] * (len(breaks) + 1)), fixed, bounds)
 
-            single, search = search, search._replace(starts=1)
+            single, search = search._replace(settings=settings.for_a_guess()), search._replace(starts=1)
             with search.rehearsing(pieces(start), target):
                 space = pieces(single.first_guess(space, target))
             bar.next_stage()

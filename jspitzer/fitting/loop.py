@@ -18,6 +18,7 @@ _RACE = 30  # Steps after which a start that trails a finished one is given up.
 # of the loss is all there is to gain, which leaves it some hundredths of a standard error from the minimum.
 _CRAWL, _CRAWLING_GAIN = 5, 1e-6
 _NEAR, _ALIKE = 1.0, 1.05  # Two starts are as one within this distance in every coordinate, and this ratio of losses.
+_GUESSING = 4  # Steps. On index chains, more led a piecewise fit to no better minimum.
 _CHUNK = 20  # Steps between reports of progress.
 
 matmul = functools.partial(jnp.matmul, precision=jax.lax.Precision.HIGHEST)
@@ -38,6 +39,13 @@ class Settings(NamedTuple):
     optimizer: Any
     max_steps: int
     patience: int
+    is_brief: bool = False  # Whether its steps are too few to repay compiling them
+
+    def for_a_guess(self) -> "Settings":
+        """The settings for a rough minimum, which the default optimiser finds in a few steps."""
+        if self.optimizer is not LEVENBERG_MARQUARDT:
+            return self
+        return self._replace(max_steps=min(self.max_steps, _GUESSING), is_brief=True)
 
     @classmethod
     def of(cls, optimizer: Any, max_steps: int | None) -> "Settings":
@@ -105,7 +113,6 @@ def _begin(optimizer: Any, problem: Objective, starts: jax.Array) -> State:
     return jax.vmap(functools.partial(initial_state, optimizer, problem))(starts)
 
 
-@functools.partial(quick_jit, static=1, is_long=True)
 def _advance(optimizer: Any, problem: Objective, states: State, count: Any, until: Any, patience: Any) -> tuple:
     """Step every start until the race is over or `count` is `until`. Also gives the best point of them all."""
 
@@ -133,6 +140,9 @@ def _advance(optimizer: Any, problem: Objective, states: State, count: Any, unti
     return states, count, jax.tree.map(lambda leaf: leaf[jnp.argmin(states.best.loss)], states.best)
 
 
+_advance_briefly, _advance_far = (quick_jit(_advance, static=1, is_long=is_long) for is_long in (False, True))
+
+
 def minimise(
     problem: Objective, starts: Number, settings: Settings, report: Callable[[int], None] | None
 ) -> tuple[Point, Any]:
@@ -140,10 +150,11 @@ def minimise(
 
     To `report` progress the loop runs in chunks, so that the compiled code never calls back to the host.
     """
-    optimizer, max_steps, patience = settings
+    optimizer, max_steps, patience, is_brief = settings
+    advance = _advance_briefly if is_brief else _advance_far
     states, count = _begin(optimizer, problem, starts), np.zeros((), np.int32)
     for until in (*range(_CHUNK, max_steps if report else 0, _CHUNK), max_steps):
-        states, count, best = _advance(optimizer, problem, states, count, until, patience)
+        states, count, best = advance(optimizer, problem, states, count, until, patience)
         if report:
             report(int(count))
             if int(count) < until:

@@ -1,6 +1,7 @@
 """Unconstrained coordinates for a model: every point of Rⁿ is a set of parameters within its domain and bounds."""
 
 import dataclasses
+import functools
 import math
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple, Self
@@ -10,6 +11,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from jspitzer.compiling import unnested
 from jspitzer.fields import Number, Record, backend, is_whole
 from jspitzer.fitting.parameters import Parameter, assign, checked_bounds, is_optional, named_parameters, one_number
 from jspitzer.models import Interval, Model
@@ -170,10 +172,11 @@ class Space(Record):
 
     def shortfalls(self, x: Number) -> dict[int, jax.Array]:
         """For each coordinate that has a floor, and no bounds of the caller's, log(floor / value) if it is positive."""
-        model, shortfalls = self.model(x), {}
+        model, shortfalls = functools.cache(lambda: self.model(x)), {}
         for n, (parameter, bounded) in enumerate(self.coordinates):
-            owner = parameter.owner(model)
+            owner = parameter.owner(self.start)
             if isinstance(owner, Model) and parameter.field in owner.floors() and not any(bounded):
+                owner = parameter.owner(model())
                 ratio = owner.floors()[parameter.field] / getattr(owner, parameter.field)
                 shortfalls[n] = jnp.log(jnp.maximum(ratio, 1.0))
         return shortfalls
@@ -188,6 +191,7 @@ class Space(Record):
     def _ordinary(self) -> jax.Array:
         return jnp.where(jnp.isnan(self.typical), self.values(self.start), self.typical)
 
+    @unnested()
     def _walk(self, choose: Callable[[int, Chart], Number]) -> tuple[Model, jax.Array, list[Chart]]:
         """Set the free parameters in the order of their domains, each at the coordinate that `choose` gives for it."""
         leaves, structure = jax.tree.flatten(self.start, is_leaf=is_whole)

@@ -1,6 +1,5 @@
 """A model in a market: the discounted law of the log-price between two times."""
 
-from jspitzer.compiling import unnested
 from collections.abc import Callable
 from typing import Generic, Self, TypeVar
 
@@ -8,6 +7,7 @@ import equinox as eqx
 import jax
 import jax.numpy as jnp
 
+from jspitzer.compiling import unnested
 from jspitzer.fields import Number, Record, is_double
 from jspitzer.market import DIVIDENDS, FLAT, Market, just_before
 from jspitzer.models import AdditiveModel, FourierModel, LevyModel, LocalModel, Model

@@ -80,22 +80,21 @@ def entry(tmp_path, monkeypatch):
     """A program that takes and returns a model, kept under a function's name."""
     monkeypatch.setattr(cache_folder, "in_use", tmp_path)
     code = jax.jit(lambda model: model.replace(sigma=2 * model.sigma)).lower(js.BlackScholes(np.array(0.2))).compile()
-    store.save(black_vol, "form", code, "notes")
+    store.kept(black_vol, "form", lambda: store.Code(code))
     return next(tmp_path.iterdir())
 
 
 def test_an_entry_serves_its_own_form_and_source_alone(entry, monkeypatch):
-    code, notes = store.load(black_vol, "form")
-    assert code(js.BlackScholes(np.array(0.3))).sigma == 0.6 and notes == "notes"
-    assert store.load(black_vol, "another form") is None
+    assert store.kept(black_vol, "form", pytest.fail).run(js.BlackScholes(np.array(0.3))).sigma == 0.6
+    assert store.kept(black_vol, "another form", lambda: "new") == "new"
     monkeypatch.setattr(store, "_surroundings", lambda: ("another version",))
-    assert store.load(black_vol, "form") is None
+    assert store.kept(black_vol, "form", lambda: "new") == "new"
 
 
 @pytest.mark.parametrize("damage", [lambda data: data[:-9], lambda data: data[:99] + b"?!" + data[101:], lambda _: b""])
-def test_a_damaged_entry_is_passed_over(entry, damage):
+def test_a_damaged_entry_is_replaced(entry, damage):
     entry.write_bytes(damage(entry.read_bytes()))
-    assert store.load(black_vol, "form") is None
+    assert store.kept(black_vol, "form", lambda: "new") == store.kept(black_vol, "form", pytest.fail) == "new"
 
 
 def test_two_commands_share_the_cache_and_the_next_one_traces_nothing(tmp_path):

@@ -1,6 +1,5 @@
 """The sizes and the variants of `Contour` to try for concrete inputs, the likeliest first."""
 
-from jspitzer.engines.shared.identities.task import Inverted
 from collections.abc import Iterable, Iterator
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -11,6 +10,7 @@ from jspitzer.contracts import Contract, Corridor, Occupation, Vanilla
 from jspitzer.contracts.base import CONTINUOUS, SCHEDULE
 from jspitzer.engines.contour.european import series_terms
 from jspitzer.engines.contour.placement import FEW
+from jspitzer.engines.shared.identities.task import Inverted
 from jspitzer.engines.shared.sizes import in_step
 from jspitzer.fields import is_double
 from jspitzer.walk import Walk

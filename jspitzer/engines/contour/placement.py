@@ -1,6 +1,5 @@
 """Where the contours go: the shape that makes the most of a given number of nodes, within what a survey allows."""
 
-from jspitzer.compiling import unnested
 from functools import partial
 from typing import NamedTuple
 
@@ -9,6 +8,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from jspitzer.compiling import unnested
 from jspitzer.engines.contour.survey import RADII, Survey, farthest
 from jspitzer.fields import Number, Record, is_double
 from jspitzer.transforms.sinh import Shape, SinhContours

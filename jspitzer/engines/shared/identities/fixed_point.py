@@ -1,12 +1,12 @@
 """The fixed point that couples two barriers."""
 
-from jspitzer.compiling import unnested
 from collections.abc import Callable
 from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 
+from jspitzer.compiling import unnested
 from jspitzer.fields import Number
 from jspitzer.transforms.contours import LOWER, UPPER, Contours, row
 

@@ -1,12 +1,12 @@
 """What a contract asks of a pair of contours, and what it makes of them."""
 
 import abc
-from jspitzer.compiling import unnested
 from typing import TYPE_CHECKING, ClassVar, Generic, NamedTuple, TypeVar
 
 import jax
 import jax.numpy as jnp
 
+from jspitzer.compiling import unnested
 from jspitzer.contracts import Contract, Monitored
 from jspitzer.engines.base import C, Valuation
 from jspitzer.engines.shared.identities.factors import Clock
