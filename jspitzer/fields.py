@@ -5,7 +5,7 @@ A rule is stated once and serves twice: it raises on concrete numbers, and gives
 
 import dataclasses
 from collections.abc import Iterator
-from typing import Any, NamedTuple, Self, TypeAlias
+from typing import Any, NamedTuple, Self, TypeAlias, TypeVar
 
 import equinox as eqx
 import jax
@@ -13,6 +13,8 @@ import jax.numpy as jnp
 import numpy as np
 
 from jspitzer.entry import usual_settings, widened
+
+T = TypeVar("T")
 
 # A float or an array of floats, concrete or traced. Constructors also take integers, lists and pandas Series.
 Number: TypeAlias = Any
@@ -60,6 +62,11 @@ def known(value: Number) -> np.ndarray | None:
     if isinstance(value, jax.core.Tracer):
         value = value.to_concrete_value()
     return None if value is None else np.asarray(value)
+
+
+def either(condition: Any, first: T, second: T) -> T:
+    """`jnp.where` on whole trees."""
+    return jax.tree.map(lambda *leaves: jnp.where(condition, *leaves), first, second)
 
 
 class Rule(NamedTuple):

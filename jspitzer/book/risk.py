@@ -19,7 +19,7 @@ from jspitzer.pricing.inputs import checked_tol
 
 GREEKS = ("price", "delta", "gamma", "vega", "theta", "rho", "dividend_rho")
 
-_SIZES = (4, 32, 256)  # Each size of batch is compiled anew, which takes far longer than pricing its padding.
+_SIZES = (1, 4, 32, 256)  # Each size of batch is a new program, which mostly takes longer than pricing its padding.
 _PLACE_IN_BATCH = re.compile(r" at index \d+| for \d+ of \d+ elements")
 
 
@@ -93,7 +93,7 @@ def _priced(trades: list[Trade], size: int, price: Callable[[list[Trade]], Any])
         batch = trades[start : start + size]
         result, complaint = _attempt(batch, price)
         if complaint and len(batch) > 1:
-            yield from _priced(batch, max(smaller for smaller in (1, *_SIZES) if smaller < len(batch)), price)
+            yield from _priced(batch, max(smaller for smaller in _SIZES if smaller < len(batch)), price)
             continue
         for place, trade in enumerate(batch):
             if result is None:

@@ -9,8 +9,8 @@ import jax.numpy as jnp
 import numpy as np
 
 from jspitzer.compiling import quick_jit
-from jspitzer.fields import Number
-from jspitzer.fitting.marquardt import LEVENBERG_MARQUARDT, damped_step, either
+from jspitzer.fields import Number, either
+from jspitzer.fitting.marquardt import LEVENBERG_MARQUARDT, damped_step
 from jspitzer.fitting.objective import Objective, Point
 
 _RACE = 30  # Steps after which a start that trails a finished one is given up.

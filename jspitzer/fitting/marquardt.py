@@ -1,21 +1,16 @@
 """The Levenberg–Marquardt method, in the form of an optax optimiser."""
 
 from collections.abc import Callable
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 
-T = TypeVar("T")
+from jspitzer.fields import either
 
 _FIRST_DAMPING = 1e-5  # Nearly Gauss–Newton: the term in the gradient already bounds the first steps.
 _RETRY_DAMPING = 1e-3  # After a failure, less than this would repeat the same step.
 _LONGEST_STEP = 4.0  # About the most that a coordinate moves at once, so a parameter by a factor of e⁴.
-
-
-def either(condition: Any, first: T, second: T) -> T:
-    """`jnp.where` on whole trees."""
-    return jax.tree.map(lambda *leaves: jnp.where(condition, *leaves), first, second)
 
 
 def solve_positive(matrix: jax.Array, columns: jax.Array) -> jax.Array:

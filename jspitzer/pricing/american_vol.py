@@ -12,7 +12,7 @@ from jspitzer.engines.boundary import IntegralEquation
 from jspitzer.engines.hilbert import Hilbert
 from jspitzer.engines.shared.batching import broadcast
 from jspitzer.entry import custom_jvp
-from jspitzer.fields import Number
+from jspitzer.fields import Number, either
 from jspitzer.market import Market
 from jspitzer.models import BlackScholes
 from jspitzer.pricing.black import black_vol
@@ -107,7 +107,7 @@ def _vol(method: Method, listed: Listed) -> jax.Array:
     spot = jnp.where(valid, market.spot, 1.0)
     calm = market.replace(spot=spot, rate=0.0, dividend=0.0) if listed.walk.is_flat else market
     harmless = Listed(option.replace(strike=spot, maturity=1.0), calm, spot / 4)
-    vol = _root(method, jax.tree.map(functools.partial(jnp.where, inside), listed, harmless))
+    vol = _root(method, either(inside, listed, harmless))
     return jnp.where(inside, vol, jnp.where(valid & (abs(price - least) <= rounding), 0.0, jnp.nan))
 
 

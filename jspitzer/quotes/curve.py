@@ -27,4 +27,4 @@ class Curve(Record):
 
     def forward(self, maturity: Number) -> Number:
         """The forward price for delivery at `maturity`."""
-        return self.market(maturity).forward(as_number(maturity))
+        return self.market(maturity).forward(maturity)

@@ -1,6 +1,5 @@
 """Where the contours go: the shape that makes the most of a given number of nodes, within what a survey allows."""
 
-from functools import partial
 from typing import NamedTuple
 
 import equinox as eqx
@@ -10,7 +9,7 @@ import numpy as np
 
 from jspitzer.compiling import unnested
 from jspitzer.engines.contour.survey import RADII, Survey, farthest
-from jspitzer.fields import Number, Record, is_double
+from jspitzer.fields import Number, Record, either, is_double
 from jspitzer.transforms.sinh import Shape, SinhContours
 
 # The logarithm of a characteristic function may rise this far at the edge of the strip. More would cost digits.
@@ -100,7 +99,7 @@ def _best_shape(site: Site, count: Number) -> Shape:
     few, tail = count <= FEW, _GENTLE  # A price has a plain count. It is traced only to compare the sizes.
     if site.horizon is not None and few is not False:
         steep = (_STEEP, jnp.clip(_STEEP_START * site.survey.cutoff(site.horizon), plateau, plateau + 1e6))
-        tail, plateau = steep if few is True else jax.tree.map(partial(jnp.where, few), steep, (tail, plateau))
+        tail, plateau = steep if few is True else either(few, steep, (tail, plateau))
     bent = _bent(site, count, faults, cutoff, plateau, tail)
     if few is True or not site.may_level:
         return bent
@@ -110,7 +109,7 @@ def _best_shape(site: Site, count: Number) -> Shape:
         better = _expected_error(level, site.dates) < _expected_error(bent, site.dates)
     better &= count > FEW
     bent = bent._replace(width=1e30, reopening=1e3)  # So wide and so late that the wings never level.
-    return jax.tree.map(lambda level, bent: jnp.where(better, level, bent), level, bent)
+    return either(better, level, bent)
 
 
 def _bent(site: Site, count: Number, faults: jax.Array, cutoff: Number, plateau: Number, tail: _Tail) -> Shape:

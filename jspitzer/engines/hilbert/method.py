@@ -111,9 +111,8 @@ class Hilbert(StateMethod[Expiring]):
         rungs: list[Method] = []
         counts = self.state_counts(walk, tol / 2)  # A boundary or a digital needs more states than a call does.
         for (dates, points, leak), states in in_step(grids, counts):
-            work = (2 * dates if limits else self._count(contract)) * points * (states or 1)
-            work *= _values(contract, walk, points)
-            if not rungs or work <= _REFINING_WORK:
+            steps = (2 * dates if limits else self._count(contract)) * _values(contract, walk, points)
+            if not rungs or _work(steps, points, states or 0) <= _REFINING_WORK:
                 stretch = self.stretch * (1.25 ** len(rungs) if states else 1.0)  # More states reach higher variances.
                 rungs.append(self.replace(dates=dates, points=points, leak=leak, states=states, stretch=stretch))
         return rungs
@@ -166,6 +165,11 @@ def _values(contract: Expiring, walk: Walk, points: int) -> int:
     """How many values go through the dates, for each state."""
     is_one = isinstance(contract, Quantile | OnExtreme)
     return contract.depth * _levels(points) if _needs_levels(contract, walk) else 1 if is_one else contract.depth
+
+
+def _work(steps: int, points: int, states: int) -> float:
+    """That of the steps, and with states that of a matrix exponential at each frequency."""
+    return points * (steps * max(states, 1) + states**3 / 2)
 
 
 def _counts_of_dates(contract: Expiring, walk: Walk, tol: float) -> list[int]:

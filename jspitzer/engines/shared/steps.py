@@ -10,7 +10,7 @@ import numpy as np
 
 from jspitzer.contracts import Expiring
 from jspitzer.contracts.base import SAME_TIME, SCHEDULE
-from jspitzer.fields import Number
+from jspitzer.fields import Number, either
 from jspitzer.walk import Walk
 
 KEPT = 2**22  # A gradient keeps at most so many numbers, 64 MB, before it starts to recompute them.
@@ -127,7 +127,7 @@ def _sweep(back: Callable, final: V, steps: Steps, recompute: bool) -> tuple:
 
     def unless_padding(value: V, index: jax.Array) -> tuple:
         earlier, note = back(value, steps.pick(index))
-        return jax.tree.map(lambda new, old: jnp.where(index < count, new, old), earlier, value), note
+        return either(index < count, earlier, value), note
 
     value, notes = scan(lambda value, indices: scan(unless_padding, value, indices), final, index)  # type: ignore[arg-type]
     return value, jax.tree.map(lambda leaf: leaf.reshape(-1, *leaf.shape[2:])[:count], notes)
