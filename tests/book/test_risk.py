@@ -63,7 +63,7 @@ def test_like_goes_with_like_and_blame_falls_on_single_rows(monkeypatch):
     assert result.problems == [(13, "13", "unlucky")]
     assert [(each.trade.line, each.warning) for each in result.positions if each.warning] == [(17, "rough")]
     assert [each.greeks["price"] for each in result.positions] == [n for n in range(2, 60) if n != 13]
-    assert set(sizes) == {4, 32, 256}
+    assert set(sizes) == {1, 4, 32, 256}
 
 
 def test_a_trade_with_no_value_is_a_problem_of_its_row():
