@@ -22,9 +22,7 @@ class Draft:
     types: list[np.dtype]  # Of the arguments
     template: Any  # The result, with numbers for its leaves
     runs: int = 0
-
-    def __post_init__(self) -> None:
-        self.meter = Meter((_COMPILING + _COMPILING_STEP * self.routine.size) / 2)
+    spent: float = 0.0
 
     @classmethod
     def of(cls, traced: Any) -> "Draft | None":
@@ -37,14 +35,15 @@ class Draft:
     def run(self, leaves: list, *, in_command: bool) -> Any:
         """The result, or None if it is time to compile.
 
-        A rival runs next, so there must be time for two. A command asks for more, since it keeps what it compiles.
+        A rival runs next, so one run may take half the time. A command allows less, since it keeps what it compiles.
         """
         self.runs += 1
-        if self.runs == 1 and self.routine.expected * (4 if in_command else 2) > self.meter.left:
-            return None
-        if self.runs > _EARLY_RUNS and not in_command:
+        whole = (_COMPILING + _COMPILING_STEP * self.routine.size) / 2
+        allowed = min(whole / (4 if in_command else 2), whole - self.spent)
+        if self.routine.expected > allowed or (self.runs > _EARLY_RUNS and not in_command):
             return None
         with contextlib.suppress(Exception), np.errstate(all="ignore"):
-            results = self.routine(self.meter, *map(np.asarray, leaves, self.types))
+            results = self.routine(meter := Meter(allowed), *map(np.asarray, leaves, self.types))
+            self.spent += allowed - meter.left
             return jax.tree.unflatten(jax.tree.structure(self.template), jax.device_put(list(map(np.array, results))))
         return None
