@@ -80,6 +80,9 @@ def calibrate(
     }
     if len(names) > 1 and (fixed or bounds):
         raise ValueError("--fixed and --bounds name the parameters of one model, but --model gives several")
+    from jspitzer.fitting.loop import anticipate_fit
+
+    anticipate_fit()
     quotes = js.read_quotes(
         files if len(files) > 1 else files[0],
         date=date,

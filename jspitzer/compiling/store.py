@@ -16,6 +16,7 @@ import sys
 import tempfile
 import zlib
 from collections.abc import Callable
+from concurrent.futures import Future, ThreadPoolExecutor
 from importlib import metadata
 from pathlib import Path
 from typing import Any, TypeVar
@@ -30,6 +31,8 @@ T = TypeVar("T")
 
 _LIBRARIES = ("jax", "jaxlib", "numpy", "equinox")
 
+_loading: dict[Path, Future] = {}
+
 
 def is_open() -> bool:
     """Whether programs are being kept."""
@@ -41,15 +44,31 @@ def kept(function: Callable, form: Any, make: Callable[[], T]) -> T:
     path = None
     with contextlib.suppress(Exception):
         path = _path(function, form)
-        name, thing = pickle.loads(zlib.decompress(path.read_bytes()))
-        if name == path.name:
-            with contextlib.suppress(OSError):
-                path.touch()
-            return thing
+        thing = _loading.pop(path).result() if path in _loading else _load(path)
+        with contextlib.suppress(OSError):
+            path.touch()
+        return thing
     thing = make()
     if path is not None:
         with contextlib.suppress(Exception):
             _save(path, zlib.compress(pickle.dumps((path.name, thing)), 1))
+    return thing
+
+
+def anticipate(function: Callable) -> None:
+    """Start to load, in another thread, what was last used for this function. Its form is likely to come again."""
+    with contextlib.suppress(Exception):
+        like = _path(function, None)
+        path = max(like.parent.glob(f"{like.name.partition('-')[0]}-*"), key=os.path.getmtime)
+        pool = ThreadPoolExecutor(1)
+        _loading[path] = pool.submit(_load, path)
+        pool.shutdown(wait=False)
+
+
+def _load(path: Path) -> Any:
+    name, thing = pickle.loads(zlib.decompress(path.read_bytes()))
+    if name != path.name:
+        raise LookupError("the entry has been renamed")
     return thing
 
 
@@ -84,11 +103,15 @@ def _path(function: Callable, form: Any) -> Path:
     name = f"{function.__module__}.{function.__qualname__}"
     if cache_folder.in_use is None or not re.fullmatch(r"jspitzer\.[\w.]+", name):
         raise LookupError("only the library's own top-level functions are known by their names")
+    return cache_folder.in_use / f"{_digest((name, _surroundings()))}-{_digest(form)}{cache_folder.SUFFIX}"
+
+
+def _digest(thing: Any) -> str:
     key = io.BytesIO()
     pickler = pickle.Pickler(key)
     pickler.fast = True  # Equal things then give equal bytes, whether or not they are one object.
-    pickler.dump((name, form, _surroundings()))
-    return cache_folder.in_use / f"{hashlib.sha256(key.getvalue()).hexdigest()}{cache_folder.SUFFIX}"
+    pickler.dump(thing)
+    return hashlib.sha256(key.getvalue()).hexdigest()[:32]
 
 
 @functools.cache

@@ -8,7 +8,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jspitzer.compiling import quick_jit
+from jspitzer.compiling import quick_jit, store
 from jspitzer.fields import Number, either
 from jspitzer.fitting.marquardt import LEVENBERG_MARQUARDT, damped_step
 from jspitzer.fitting.objective import Objective, Point
@@ -141,6 +141,11 @@ def _advance(optimizer: Any, problem: Objective, states: State, count: Any, unti
 
 
 _advance_briefly, _advance_far = (quick_jit(_advance, static=1, is_long=is_long) for is_long in (False, True))
+
+
+def anticipate_fit() -> None:
+    """Have a command load the loop that it last ran, while it does something else."""
+    store.anticipate(_advance)
 
 
 def minimise(

@@ -94,7 +94,14 @@ def test_an_entry_serves_its_own_form_and_source_alone(entry, monkeypatch):
 @pytest.mark.parametrize("damage", [lambda data: data[:-9], lambda data: data[:99] + b"?!" + data[101:], lambda _: b""])
 def test_a_damaged_entry_is_replaced(entry, damage):
     entry.write_bytes(damage(entry.read_bytes()))
+    store.anticipate(black_vol)
     assert store.kept(black_vol, "form", lambda: "new") == store.kept(black_vol, "form", pytest.fail) == "new"
+
+
+def test_an_entry_that_is_loaded_ahead_serves_its_own_form_alone(entry):
+    store.anticipate(black_vol)
+    assert store.kept(black_vol, "another form", lambda: "new") == "new"
+    assert store.kept(black_vol, "form", pytest.fail).run(js.BlackScholes(np.array(0.3))).sigma == 0.6
 
 
 def test_two_commands_share_the_cache_and_the_next_one_traces_nothing(tmp_path):
