@@ -2,6 +2,7 @@
 
 import contextlib
 import dataclasses
+from collections import Counter
 from typing import Any
 
 import jax
@@ -11,7 +12,8 @@ from jspitzer.compiling.routines import Meter, Routine
 from jspitzer.compiling.translation import translate
 
 _COMPILING, _COMPILING_STEP = 0.1, 1.1e-3  # Seconds for a program, and for each of its steps
-_EARLY_RUNS = 8  # A program that a person runs more often is in a loop, and is compiled however quick it is.
+# A program that is run more often than this in all, or on one set of arguments, is in a loop, and is then compiled.
+_EARLY_RUNS, _LIKE_RUNS = 8, 2
 
 
 @dataclasses.dataclass
@@ -21,14 +23,14 @@ class Draft:
     routine: Routine
     types: list[np.dtype]  # Of the arguments
     template: Any  # The result, with numbers for its leaves
-    runs: int = 0
+    runs: Counter = dataclasses.field(default_factory=Counter)  # By their arguments
     spent: float = 0.0
 
     @classmethod
     def of(cls, traced: Any) -> "Draft | None":
-        """None if the program has an operation that NumPy lacks, or that a new release of JAX has changed."""
+        """None if the program has a type or an operation that NumPy lacks, or that a new release of JAX has changed."""
         with contextlib.suppress(Exception):
-            types = [each.dtype for each in traced.jaxpr.in_avals]
+            types = [np.dtype(each.dtype) for each in traced.jaxpr.in_avals]
             return cls(translate(traced.jaxpr), types, jax.tree.map(lambda _: 0, traced.out_info))
         return None
 
@@ -37,13 +39,19 @@ class Draft:
 
         A rival runs next, so one run may take half the time. A command allows less, since it keeps what it compiles.
         """
-        self.runs += 1
+        self.runs[key := contents(leaves)] += 1
+        is_in_loop = self.runs.total() > _EARLY_RUNS or self.runs[key] > _LIKE_RUNS
         whole = (_COMPILING + _COMPILING_STEP * self.routine.size) / 2
         allowed = min(whole / (4 if in_command else 2), whole - self.spent)
-        if self.routine.expected > allowed or (self.runs > _EARLY_RUNS and not in_command):
+        if self.routine.expected > allowed or (is_in_loop and not in_command):
             return None
         with contextlib.suppress(Exception), np.errstate(all="ignore"):
             results = self.routine(meter := Meter(allowed), *map(np.asarray, leaves, self.types))
             self.spent += allowed - meter.left
             return jax.tree.unflatten(jax.tree.structure(self.template), jax.device_put(list(map(np.array, results))))
         return None
+
+
+def contents(leaves: list) -> tuple[bytes, ...]:
+    """What tells one set of arguments from another of the same form."""
+    return tuple(np.asarray(leaf).tobytes() for leaf in leaves)

@@ -9,7 +9,7 @@ import jax
 import numpy as np
 
 from jspitzer.compiling import store
-from jspitzer.compiling.drafts import Draft
+from jspitzer.compiling.drafts import Draft, contents
 from jspitzer.compiling.effort import lean_tracing, quick_options
 from jspitzer.entry import is_traced
 from jspitzer.progress import doing
@@ -44,6 +44,7 @@ class _Program:
     def __post_init__(self) -> None:
         @functools.wraps(self.function, ("__name__",), ())
         def on_leaves(*leaves: Any) -> Any:
+            self.draft, self.early = None, {}  # If JAX traces anew, as after `clear_caches`, the old trace is void.
             return self.function(*self.form.static, *jax.tree.unflatten(self.form.structure, leaves))
 
         self._on_leaves = on_leaves
@@ -52,20 +53,22 @@ class _Program:
         if self.code is None:
             with doing("compiling"), lean_tracing:
                 if may_draft and (result := self._drafted(leaves)) is not None:
-                    return self.early.setdefault(_contents(leaves), result)
+                    return self.early.setdefault(contents(leaves), result)
                 self.code, self.draft = self._compiled(leaves), None
                 return self(leaves, may_draft)
         result = self.code(*leaves)
-        if may_draft and self.early and (first := self.early.get(_contents(leaves))) is not None:
+        if may_draft and self.early and (first := self.early.get(contents(leaves))) is not None:
             jax.block_until_ready(result)  # Nor may a repeated call seem quicker than it is.
             return first
         return result
 
     def _drafted(self, leaves: list) -> Any:
-        def make() -> Draft | None:
-            return Draft.of(jax.jit(self._on_leaves).trace(*leaves))
+        def traced() -> Any:
+            return jax.jit(self._on_leaves).trace(*leaves)
 
-        self.draft = draft = self.draft or store.kept(self.function, (Draft, self.form), make)
+        if not store.is_open():
+            traced()  # It costs nothing, unless the old trace is void.
+        self.draft = draft = self.draft or store.kept(self.function, (Draft, self.form), lambda: Draft.of(traced()))
         return draft and draft.run(leaves, in_command=store.is_open())
 
     def _compiled(self, leaves: list) -> Callable:
@@ -75,10 +78,6 @@ class _Program:
         if not store.is_open():
             return jitted()  # Unlike compiled code, it follows changes to JAX's settings and devices.
         return store.kept(self.function, self.form, lambda: store.Code(jitted().lower(*leaves).compile())).run
-
-
-def _contents(leaves: list) -> tuple[bytes, ...]:
-    return tuple(np.asarray(leaf).tobytes() for leaf in leaves)
 
 
 _program: Callable[..., _Program] = functools.lru_cache(_REMEMBERED)(_Program)

@@ -52,6 +52,31 @@ def test_equal_arguments_give_equal_bits_once_it_is_compiled(compiled):
     assert "evaluate" in compiled and prices() == first and np.all(np.diff(first) < 0)
 
 
+def test_a_call_that_is_made_again_and_again_is_compiled(compiled):
+    def thrice(x):
+        return 3 * x
+
+    assert [start_now(thrice, x) for x in (1.0, 2.0, 1.0)] == [3, 6, 3] and not compiled
+    assert start_now(thrice, 1.0) == 3 and compiled == ["thrice"]
+
+
+@pytest.mark.parametrize("runs", [1, 4])
+def test_clearing_the_caches_of_jax_clears_these(runs):
+    factor = 2.0
+
+    def scaled(x):
+        return factor * x
+
+    assert [start_now(scaled, 1.0) for _ in range(runs)] == [2.0] * runs
+    factor = 3.0
+    jax.clear_caches()
+    assert start_now(scaled, 1.0) == 3.0
+
+
+def test_a_random_key_that_goes_unused_is_no_obstacle():
+    assert start_now(lambda key, x: -x, jax.random.key(0), 1.0) == -1
+
+
 def test_what_numpy_lacks_or_is_slow_at_is_compiled(compiled):
     def lacking(x):
         return jax.lax.erf_inv(x)
