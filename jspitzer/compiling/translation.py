@@ -18,9 +18,10 @@ _ROUNDS = 3  # The fewest to expect of a loop whose length is not known beforeha
 _METER = 0  # Its slot
 
 DEFINITIONS: dict[str, Callable] = {}  # The library's own primitives, by name, in terms of JAX's
-_CALLS = {"jit": "jaxpr", "remat2": "jaxpr"} | dict.fromkeys(
-    ("closed_call", "custom_jvp_call", "custom_vjp_call"), "call_jaxpr"
-)
+
+# Calls, each with the parameter that holds what it calls.
+_CALLS = dict.fromkeys(("jit", "remat2"), "jaxpr")
+_CALLS |= dict.fromkeys(("closed_call", "custom_jvp_call", "custom_vjp_call"), "call_jaxpr")
 _IDENTITIES = {"copy", "optimization_barrier", "stop_gradient", "stored"}
 # Parameters that change no number, or whose meaning is in the operands.
 _IGNORED = {"indices_are_sorted", "unique_indices", "input_dtype", "weak_type", "precision", "update_consts"}

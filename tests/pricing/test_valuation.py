@@ -121,6 +121,14 @@ def test_a_plain_call_leaves_the_process_as_it_found_it():
     assert gc.isenabled() and jax.config.jax_traceback_in_locations_limit == frames != 0
 
 
+def test_a_plan_takes_few_terms_in_time_only_where_they_meet_the_tolerance():
+    """Aliasing is a share of the price, so it matters to a touch and not to a cheap call."""
+    touch = js.NoTouch(1.0, lower=60, dates=252)
+    lean, full = (js.plan(contract, KOU, MARKET, tol=1e-8) for contract in (BARRIER, touch))
+    assert lean.time_terms() < full.time_terms()
+    assert abs(js.price(BARRIER, KOU, MARKET, method=lean) - BARRIER_PRICE) <= 1e-8 * MARKET.spot
+
+
 def test_a_looser_tolerance_plans_a_smaller_grid():
     loose, tight = (js.plan(BARRIER, KOU, MARKET, tol=tol) for tol in (1e-3, 1e-8))
     assert loose.nodes < tight.nodes

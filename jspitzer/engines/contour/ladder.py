@@ -29,7 +29,8 @@ _RANDOM_SIZES, _NARROW_RANDOM_SIZES = ((256, 512), (256, 2048)), ((512, 512), (7
 _RANDOM_TOL = 1e-7  # About the best that those reach
 _FEW_DATES, _MANY_DATES = 32, 4096  # A line that drifts compiles for each count of dates, and steps through them all.
 _MARGIN = 5.0  # The rival errs more, and its distance is doubled, so a first size must aim this far inside.
-_LEAN_MARGIN, _LEAN_TERMS, _LEAN_TOL = 1.2, 24, 1e-8  # A plan first tries its luck. So many terms can reach this.
+_LEAN_MARGIN = 1.2  # A plan first tries a size that will only just do,…
+_LEAN_TERMS, _LEAN_TOL = 24, 1e-8  # …and so many terms in time, which can reach this tolerance.
 _REFINING_WORK = 2**31  # Some seconds. Refinement gives up here.
 _MAX_STORED = 2**24  # Dates times nodes in a recursion, which keeps each date's transform: about a gigabyte.
 
@@ -71,16 +72,17 @@ class Ladder(NamedTuple):
         if isinstance(contract, Vanilla) and (terms := series_terms(contract, walk)):
             single = [each for each in self._plain() if each.count <= max(_SERIES_NODES)]
             return [*single, *(self.method.replace(nodes=nodes, _series=terms) for nodes in _SERIES_NODES)]
-        return self._plain()
+        plain = self._plain()
+        return [*self._lean(plain[0]), *plain]
 
     def _plain(self) -> list["Contour"]:
         rungs = self._likely(self.method)
-        if by_steps(self.contract, self.walk):
-            return self._affordable(rungs)
-        return [*self._lean(rungs[0]), *rungs] if self.is_close else rungs
+        return self._affordable(rungs) if by_steps(self.contract, self.walk) else rungs
 
     def _lean(self, likely: "Contour") -> list["Contour"]:
-        """For a plan, the least sizes that have a chance, if those are small."""
+        """For a plan, the least sizes that have a chance, if those are small and not the `likely` ones."""
+        if not self.is_close or by_steps(self.contract, self.walk):
+            return []
         lean = self._likely(self.method, margin=_LEAN_MARGIN)[0]
         if isinstance(lean.task(self.contract, self.walk), Inverted) and is_double() and self.tol >= _LEAN_TOL:
             lean = lean.replace(terms=lean.terms or _LEAN_TERMS)
@@ -99,7 +101,7 @@ class Ladder(NamedTuple):
         if first.count > FEW and by_steps(self.contract, self.walk):
             yield from sorted([first, *self._drifting(), *finer], key=lambda each: each.count)
             return
-        yield from [first, *(each for each in finer if each.count <= FEW)]
+        yield from [*self._lean(first), first, *(each for each in finer if each.count <= FEW)]
         yield from [*self._drifting(), *(each for each in finer if each.count > FEW)]
 
     def _with_states(self) -> list["Contour"]:
