@@ -83,7 +83,9 @@ class Ladder(NamedTuple):
         """For a plan, the least sizes that have a chance, if those are small and not the `likely` ones."""
         if not self.is_close or by_steps(self.contract, self.walk):
             return []
-        lean = self._likely(self.method, margin=_LEAN_MARGIN)[0]
+        # Between two barriers the survey tells too little: with less margin, errors came up to the tolerance.
+        has_two_barriers = all(level is not None for level in self.contract.barriers)
+        lean = likely if has_two_barriers else self._likely(self.method, margin=_LEAN_MARGIN)[0]
         if isinstance(lean.task(self.contract, self.walk), Inverted) and is_double() and self.tol >= _LEAN_TOL:
             lean = lean.replace(terms=lean.terms or _LEAN_TERMS)
         return [lean] if lean.count <= FEW and lean != likely else []
