@@ -102,7 +102,7 @@ def sort(*operands: Array, dimension: int, num_keys: int, is_stable: bool) -> li
     return [np.take_along_axis(each, order, dimension) for each in operands]
 
 
-def top_k(x: Array, *, k: int, axis: int = -1) -> list[Array]:
+def top_k(x: Array, *, k: int, axis: int = -1, is_stable: bool = True) -> list[Array]:
     """The greatest elements, and their places. Of equal ones the first comes first."""
     backwards = np.argsort(np.flip(x, axis), axis, stable=True)
     order = x.shape[axis] - 1 - np.flip(backwards, axis).take(range(k), axis)

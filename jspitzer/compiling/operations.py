@@ -44,6 +44,14 @@ def _integer_power(x: Array, *, y: int) -> Array:
     return x**y if y <= 2 else _integer_power(x, y=y // 2) * _integer_power(x, y=y - y // 2)
 
 
+def _polynomial(x: Array, *coefficients: Array, unroll: int | None = None) -> Array:
+    """By Horner's rule. The constant term comes first."""
+    total = coefficients[-1]
+    for coefficient in coefficients[-2::-1]:
+        total = total * x + coefficient
+    return total
+
+
 def _reciprocal_root(x: Array) -> Array:
     return 1 / np.sqrt(x)
 
@@ -63,6 +71,11 @@ def _logistic(x: Array) -> Array:
 def _round(x: Array, *, rounding_method: int) -> Array:
     """Halves go to the even neighbour by method 1, and away from zero by method 0."""
     return np.rint(x) if rounding_method else np.where(abs(x - np.trunc(x)) == 0.5, x + np.sign(x) / 2, np.rint(x))
+
+
+def _shift_in_zeros(x: Array, count: Array) -> Array:
+    unsigned = f"u{x.itemsize}"
+    return (x.astype(unsigned) >> count.astype(unsigned)).astype(x.dtype)
 
 
 def _clamp(low: Array, x: Array, high: Array) -> Array:
@@ -274,6 +287,7 @@ QUICK: dict[str, Callable] = {
     "select_n": _select,
     "shift_left": np.left_shift,
     "shift_right_arithmetic": np.right_shift,
+    "shift_right_logical": _shift_in_zeros,
     "sign": np.sign,
     "square": np.square,
     "stack": _stack,
@@ -301,8 +315,10 @@ SLOW: dict[str, Callable] = {
     "lgamma": partial(_special, "gammaln"),
     "log": np.log,
     "log1p": _log1p,
+    "log2": np.log2,
     "logistic": _logistic,
     "lu": _lu,
+    "polynomial": _polynomial,
     "pow": np.power,
     "rem": np.fmod,
     "rsqrt": _reciprocal_root,

@@ -21,11 +21,11 @@ DEFINITIONS: dict[str, Callable] = {}  # The library's own primitives, by name, 
 
 # Calls, each with the parameter that holds what it calls.
 _CALLS = dict.fromkeys(("jit", "remat2"), "jaxpr")
-_CALLS |= dict.fromkeys(("closed_call", "custom_jvp_call", "custom_vjp_call"), "call_jaxpr")
+_CALLS |= dict.fromkeys(("closed_call", "custom_jvp_call", "custom_vjp_call", "eval_jaxpr"), "call_jaxpr")
 _IDENTITIES = {"copy", "optimization_barrier", "stop_gradient", "stored"}
 # Parameters that change no number, or whose meaning is in the operands.
 _IGNORED = {"indices_are_sorted", "unique_indices", "input_dtype", "weak_type", "precision", "update_consts"}
-_IGNORED |= {"memory_space", "out_sharding", "sharding"}
+_IGNORED |= {"accuracy", "memory_space", "out_sharding", "sharding"}
 
 
 def translate(program: Any) -> Routine:
@@ -75,8 +75,9 @@ class _Builder:
             return operands
         if name in _CALLS:
             return self.include(parameters[_CALLS[name]], operands)
-        if name in DEFINITIONS:
-            return self.include(jax.make_jaxpr(DEFINITIONS[name])(*(each.aval for each in equation.invars)), operands)
+        if name in DEFINITIONS or name == "call_hi_primitive":
+            definition = DEFINITIONS.get(name) or partial(equation.primitive.to_lojax, **parameters)
+            return self.include(jax.make_jaxpr(definition)(*(each.aval for each in equation.invars)), operands)
         if name == "custom_linear_solve":
             sizes = parameters["const_lengths"]
             constants = operands[sizes.matvec + sizes.vecmat :][: sizes.solve]
@@ -120,12 +121,20 @@ def _control(name: str, parameters: dict[str, Any]) -> tuple[Callable, float, li
         branches = list(map(translate, parameters["branches"]))
         return partial(routines.branch, branches), min(each.expected for each in branches), branches
     if name == "scan":
-        body, counts = translate(parameters["jaxpr"]), (parameters["num_consts"], parameters["num_carry"])
+        body, counts = translate(parameters["jaxpr"]), _counts(parameters)
         order = range(parameters["length"])[:: -1 if parameters["reverse"] else 1]
         return partial(routines.scan, body, counts, order), len(order) * body.expected, [body]
     test, body = translate(parameters["cond_jaxpr"]), translate(parameters["body_jaxpr"])
     counts = parameters["cond_nconsts"], parameters["body_nconsts"]
     return partial(routines.repeat, test, body, counts), _ROUNDS * (test.expected + body.expected), [test, body]
+
+
+def _counts(parameters: dict[str, Any]) -> tuple[int, int]:
+    """How many of a scan's operands are constants, and how many its state. Releases of JAX say it differently."""
+    if "ft_in" in parameters:
+        constants, state, _ = map(len, parameters["ft_in"].unpack())
+        return constants, state
+    return parameters["num_consts"], parameters["num_carry"]
 
 
 def _operation(equation: JaxprEqn) -> tuple[Callable, float]:

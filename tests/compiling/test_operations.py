@@ -24,7 +24,7 @@ SQUARES = RANDOM.standard_normal((2, 4, 4)) + 1j * RANDOM.standard_normal((2, 4,
 ON_BOTH = (lax.abs, lax.neg, lax.exp, lax.expm1, lax.log, lax.log1p, lax.sqrt, lax.rsqrt, lax.square, lax.sign)
 ON_BOTH += (lax.sin, lax.cos, lax.tan, lax.cosh, lax.tanh)
 ON_REALS = (lax.floor, lax.ceil, lax.round, jnp.round, lax.is_finite, lax.erf, lax.erfc, lax.logistic)
-ON_REALS += (lax.asinh, lax.acosh, lax.atan, jnp.argmin, jnp.argmax, jnp.argsort, jnp.max, jnp.min)
+ON_REALS += (lax.asinh, lax.acosh, lax.atan, jnp.log2, jnp.argmin, jnp.argmax, jnp.argsort, jnp.max, jnp.min)
 ON_REALS += (lax.sinh,)  # XLA's own loses the digits of a small complex number.
 ON_PAIRS = (lax.add, lax.sub, lax.mul, lax.div, lax.max, lax.min, lax.eq, lax.ne, lax.lt, lax.le, lax.gt, lax.ge)
 ON_BITS = (lax.bitwise_and, lax.bitwise_or, lax.bitwise_xor)
@@ -101,11 +101,12 @@ CASES = {
     "of reals": (lambda x: [each(x) for each in (*ON_BOTH, *ON_REALS)], REAL),
     "of complex": (lambda z: [each(z) for each in (*ON_BOTH, lax.real, lax.imag, lax.conj)], COMPLEX),
     "powers": (lambda z: [z**0, z**-3, z**12, z**0.3, abs(z) ** z.real.clip(-9, 9), lax.exp2(z.imag)], COMPLEX),
-    "gamma": (lambda x: [lax.lgamma(x), lax.digamma(x), lax.clamp(-1.0, x, 1.0)], CUBE),
+    "gamma": (lambda x: [lax.lgamma(x), lax.digamma(x), lax.clamp(-1.0, x, 1.0), jnp.polyval(x[0, 0], x)], CUBE),
     "pairs of reals": (on_pairs((*ON_PAIRS, lax.atan2, lax.rem, lax.pow, lax.complex)), REAL),
     "pairs of complex": (on_pairs(ON_PAIRS[:4]), COMPLEX),
     "pairs of whole": (on_pairs((*ON_PAIRS, *ON_BITS, lax.rem)), WHOLE[WHOLE != 0]),
     "bits": (lambda n: [n << 3, n >> 1, ~n, ~(n > 0), lax.select_n(abs(n) % 3, n, 2 * n, -n)], WHOLE),
+    "unsigned": (lambda n: lax.shift_right_logical(n, 3), WHOLE),
     "converted": (converted, REAL),
     "searched": (searched, REAL),
     "indexed": (indexed, CUBE, WHOLE),
@@ -145,7 +146,7 @@ def test_those_cases_reach_every_operation():
                 yield from names(part)
 
     reached = {name for function, *given in CASES.values() for name in names(jax.make_jaxpr(function)(*given).jaxpr)}
-    in_some_releases = {"empty2", "platform_index", "stack", "tile", "unstack"}
+    in_some_releases = {"empty2", "le_to", "log2", "lt_to", "platform_index", "polynomial", "stack", "tile", "unstack"}
     assert {*operations.VIEWS, *operations.QUICK, *operations.SLOW} - reached <= in_some_releases
 
 
