@@ -34,15 +34,17 @@ class Draft:
             return cls(translate(traced.jaxpr), types, jax.tree.map(lambda _: 0, traced.out_info))
         return None
 
-    def run(self, leaves: list, *, in_command: bool) -> Any:
-        """The result, or None if it is time to compile.
+    def run(self, leaves: list, *, in_command: bool, for_good: bool) -> Any:
+        """The result, or None if it is time to compile. If it is to run so `for_good`, earlier runs do not count.
 
         A rival runs next, so one run may take half the time. A command allows less, since it keeps what it compiles.
         """
-        self.runs[key := contents(leaves)] += 1
-        is_in_loop = self.runs.total() > _EARLY_RUNS or self.runs[key] > _LIKE_RUNS
         whole = (_COMPILING + _COMPILING_STEP * self.routine.size) / 2
-        allowed = min(whole / (4 if in_command else 2), whole - self.spent)
+        allowed, is_in_loop = whole / (4 if in_command else 2), False
+        if not for_good:
+            self.runs[key := contents(leaves)] += 1
+            is_in_loop = self.runs.total() > _EARLY_RUNS or self.runs[key] > _LIKE_RUNS
+            allowed = min(allowed, whole - self.spent)
         if self.routine.expected > allowed or (is_in_loop and not in_command):
             return None
         with contextlib.suppress(Exception), np.errstate(all="ignore"):

@@ -26,6 +26,7 @@ class _Form(NamedTuple):
     structure: Any
     types: tuple
     precision: np.dtype
+    is_steady: bool
 
 
 @dataclasses.dataclass
@@ -53,7 +54,7 @@ class _Program:
         if self.code is None:
             with doing("compiling"), lean_tracing:
                 if may_draft and (result := self._drafted(leaves)) is not None:
-                    return self.early.setdefault(contents(leaves), result)
+                    return result if self.form.is_steady else self.early.setdefault(contents(leaves), result)
                 self.code, self.draft = self._compiled(leaves), None
                 return self(leaves, may_draft)
         result = self.code(*leaves)
@@ -69,7 +70,7 @@ class _Program:
         if not store.is_open():
             traced()  # It costs nothing, unless the old trace is void.
         self.draft = draft = self.draft or store.kept(self.function, (Draft, self.form), lambda: Draft.of(traced()))
-        return draft and draft.run(leaves, in_command=store.is_open())
+        return draft and draft.run(leaves, in_command=store.is_open(), for_good=self.form.is_steady)
 
     def _compiled(self, leaves: list) -> Callable:
         def jitted() -> Any:
@@ -83,14 +84,17 @@ class _Program:
 _program: Callable[..., _Program] = functools.lru_cache(_REMEMBERED)(_Program)
 
 
-def start_now(function: Callable, *arguments: Any, static: int = 0, is_long: bool = False) -> Any:
+def start_now(
+    function: Callable, *arguments: Any, static: int = 0, is_long: bool = False, is_steady: bool = False
+) -> Any:
     """`function` started on concrete arguments, the first few `static`, even while a caller is being traced.
 
-    It is compiled at once if it `is_long`, or if the caller has said on which devices it is to run.
+    It is compiled at once if it `is_long`, or if the caller has said on which devices it is to run. If it `is_steady`,
+    how it runs does not depend on how often it has run, and so nor do its last digits.
     """
     leaves, structure = jax.tree.flatten(arguments[static:])
     types = tuple([(getattr(leaf, "shape", ()), getattr(leaf, "dtype", type(leaf))) for leaf in leaves])
-    form = _Form(arguments[:static], structure, types, jax.dtypes.canonicalize_dtype(float))
+    form = _Form(arguments[:static], structure, types, jax.dtypes.canonicalize_dtype(float), is_steady and not is_long)
     is_placed = any(getattr(leaf, "committed", False) for leaf in leaves) or not jax.sharding.get_abstract_mesh().empty
     with jax.core.eval_context():
         return _program(function, form)(leaves, not (is_long or is_placed))

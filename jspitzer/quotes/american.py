@@ -79,7 +79,7 @@ def _american_vol(*terms: Any) -> jax.Array:
 def _vols(sign: np.ndarray, strike: np.ndarray, maturity: np.ndarray, price: np.ndarray, market: Market) -> np.ndarray:
     """American volatilities. Options with two boundaries, which takes negative rates, are read as European."""
     terms = (sign, strike, maturity, price)
-    vols = in_batches(_american_vol, *terms, market=market, size=128)
+    vols = in_batches(_american_vol, *terms, market=market, is_slow=True)
     walk = Walk(BlackScholes(0.0), market)
     two = np.where(sign > 0, walk.dual(None).has_two_boundaries(), walk.has_two_boundaries())
     return np.where(two, in_batches(black_vol, *terms, market=market), vols)

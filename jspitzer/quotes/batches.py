@@ -1,5 +1,6 @@
-"""Compiled formulas on any number of quotes."""
+"""Formulas on any number of quotes."""
 
+import functools
 from collections.abc import Callable
 
 import jax
@@ -8,11 +9,20 @@ import numpy as np
 from jspitzer.compiling import start_now
 from jspitzer.market import Market
 
+_SIZE, _SLOW_SIZE = 2048, 128  # Quotes in a batch
+_FEW = 32  # Batches of a quick formula that NumPy gets through before XLA would have compiled it
 
-def in_batches(formula: Callable[..., jax.Array], *terms: np.ndarray, market: Market, size: int = 2048) -> np.ndarray:
-    """`formula(*terms, market)`, with a rate and a yield for each quote. It is compiled for one `size`."""
-    count = len(terms[0])
+
+def in_batches(
+    formula: Callable[..., jax.Array], *terms: np.ndarray, market: Market, is_slow: bool = False
+) -> np.ndarray:
+    """`formula(*terms, market)`, with a rate and a yield for each quote. It is traced for one size of batch.
+
+    A file gives the same bits whatever was read before it.
+    """
+    count, size = len(terms[0]), _SLOW_SIZE if is_slow else _SIZE
     columns = np.pad(np.stack([*terms, market.rate, market.dividend]), ((0, 0), (0, -count % size)), mode="edge")
     batches = np.split(columns, columns.shape[1] // size, axis=1)
-    results = [start_now(formula, *batch[:-2], market.replace(rate=batch[-2], dividend=batch[-1])) for batch in batches]
+    run = functools.partial(start_now, formula, is_long=is_slow or len(batches) > _FEW, is_steady=True)
+    results = [run(*batch[:-2], market.replace(rate=batch[-2], dividend=batch[-1])) for batch in batches]
     return np.concatenate(results, dtype=float)[:count]

@@ -73,6 +73,14 @@ def test_clearing_the_caches_of_jax_clears_these(runs):
     assert start_now(scaled, 1.0) == 3.0
 
 
+def test_a_quote_has_the_same_volatility_whatever_was_read_before(compiled):
+    def vols(last):
+        return js.Quotes.from_arrays("call", [90, 100, 110], 1.0, MARKET, price=[15.5, 9.1, last]).vol[:2].tolist()
+
+    first = vols(4.0)
+    assert all(vols(last) == first for last in np.linspace(4.1, 5.0, 12)) and not compiled
+
+
 def test_a_random_key_that_goes_unused_is_no_obstacle():
     assert start_now(lambda key, x: -x, jax.random.key(0), 1.0) == -1
 
